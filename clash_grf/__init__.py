@@ -1,0 +1,1 @@
+"""Early warning of harm to any group in a randomised experiment."""

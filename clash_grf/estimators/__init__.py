@@ -1,0 +1,1 @@
+"""Stage 2: the weighted effect and its variance."""

@@ -1,0 +1,1 @@
+"""Stage 1: each participant's effect, estimated without their own outcome."""

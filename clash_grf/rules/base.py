@@ -1,0 +1,71 @@
+"""What a rule is: from evidence and a look's place in the trial to a decision."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from clash_grf.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The looks taken so far, this one last, beside the looks that were planned.
+
+    Attributes:
+        times: Each look's fraction of the planned end, which sets the alpha that it
+            may spend. Positive; the last may pass 1. It can stall or fall, as
+            when participants withdraw.
+        information: Each look's participants, or events for survival, which set
+            the correlation between looks. It too can stall or fall, or be 0.
+        planned: The planned looks as fractions of the planned end; the last is 1.
+    """
+
+    times: tuple[float, ...] = (1.0,)
+    information: tuple[float, ...] = (1.0,)
+    planned: tuple[float, ...] = (1.0,)
+
+    @property
+    def final(self) -> bool:
+        """Whether this look spends all the alpha that is left."""
+        return self.times[-1] >= 1
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A rule's comparison at one look.
+
+    Attributes:
+        statistic: On the rule's own scale. Always finite.
+        bound: On the same scale; infinite where the look can spend no alpha.
+        crossed: Never true without a signal, or for a protective effect.
+        lower_bound: The repeated one-sided confidence bound: the effect is at
+            least this, at every look at once. `None` where there is none.
+        details: The rule's own JSON-ready extras, such as a p-value or a prior.
+    """
+
+    statistic: float
+    bound: float
+    crossed: bool
+    lower_bound: float | None = None
+    details: dict[str, float | str | None] = field(default_factory=dict)
+
+
+class Rule(Protocol):
+    """A stopping rule.
+
+    It may also have `needs_increments = True`, if it reads each row's part;
+    `anytime = True`, if its guarantee rests on the score being a martingale; and
+    `check(kind)`, which raises `PlanError` for an outcome kind that it cannot take.
+    """
+
+    @property
+    def alpha(self) -> float:
+        """The one-sided chance of a false stop over all looks."""
+
+    @property
+    def scale(self) -> str:
+        """What the statistic is, for a reader: "z", "log-likelihood ratio"."""
+
+    def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
+        """Compare at level `alpha`, which is this test's share of the rule's own."""
