@@ -1,0 +1,33 @@
+"""`python -m r_deps`: the installer, without the rest of clash-grf."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from r_deps import InstallError, install
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m r_deps", description="Install the R packages for clash-grf."
+    )
+    parser.add_argument(
+        "--suggested",
+        action="store_true",
+        help="also install those for the examples, tests and calls from R",
+    )
+    try:
+        install(parser.parse_args(arguments).suggested)
+    except InstallError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. Run this again to carry on.", file=sys.stderr)
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
