@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from clash_grf.evidence import Evidence
+from clash_grf.errors import PlanError
+from clash_grf.evidence import Evidence, Increments
 from clash_grf.rules.base import Decision
 from clash_grf.spec import Spec, number
+
+Details = dict[str, float | str | None]
 
 _LARGEST = 1e300
 
@@ -32,12 +35,18 @@ def capped_exp(value: float) -> float:
     return math.exp(value) if value < math.log(_LARGEST) else _LARGEST
 
 
+def within_range(evidence: Evidence) -> tuple[float, float]:
+    """`z` and `I`, held where their squares and products stay finite and `I > 0`."""
+    z = max(-1e100, min(float(evidence.z), 1e100))
+    return z, max(1e-100, min(float(evidence.information), 1e100))
+
+
 def decision(
     evidence: Evidence,
     statistic: float,
     bound: float,
     z_bound: float,
-    details: dict[str, float | str | None] | None = None,
+    details: Details | None = None,
 ) -> Decision:
     """The decision of a rule whose `bound` is reached where `z` is `z_bound`.
 
@@ -52,3 +61,31 @@ def decision(
             # not claim a harm that the test has not found.
             lower = lower if crossed else min(lower, 0.0)
     return Decision(finite(statistic), bound, crossed, lower, details or {})
+
+
+def increments_of(evidence: Evidence, rule: str) -> Increments | None:
+    """Each row's part, which only evidence with no signal may lack."""
+    if evidence.increments is None and evidence.has_signal:
+        raise PlanError(
+            f"{rule} reads each row's part in the evidence, and this analysis has "
+            "none: use MeanDifference without clusters, or a rule such as MixtureSPRT."
+        )
+    return evidence.increments
+
+
+def checked_prior_weight(value: object) -> float:
+    """A prior's worth as a share of the planned trial."""
+    weight = number("prior_weight", value)
+    if not 0 <= weight <= 100:
+        raise PlanError(
+            f"prior_weight must be from 0 (a flat prior) to 100, not {weight:g}: it is "
+            "the prior's worth as a share of the planned trial, such as 0.25."
+        )
+    return weight
+
+
+def describe_prior(weight: float) -> str:
+    """A prior of this weight, for a reader."""
+    if weight == 0:
+        return "flat"
+    return f"normal about no effect, worth {100 * weight:g}% of the planned trial"

@@ -16,7 +16,7 @@ from clash_grf.evidence import Evidence
 from clash_grf.rules import spending as families
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.boundaries import Design, alpha_spent, spending_bounds
-from clash_grf.rules.decisions import AtLevel, decision
+from clash_grf.rules.decisions import AtLevel, Details, decision
 from clash_grf.spec import number, one_of
 
 _FAMILIES: dict[str, Callable[..., float]] = {
@@ -102,8 +102,8 @@ class GroupSequential(Integrated):
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare `z` with this look's bound at level `alpha`."""
         bound = self._z_bound(schedule, alpha)
-        details = {"nominal_alpha": float(ndtr(-bound))}
-        return decision(evidence, evidence.z, bound, bound, {**details})
+        details: Details = {"nominal_alpha": float(ndtr(-bound))}
+        return decision(evidence, evidence.z, bound, bound, details)
 
 
 @dataclass(frozen=True)
