@@ -58,6 +58,8 @@ share_network_settings() {
 install_packages() {
     local apt="DEBIAN_FRONTEND=noninteractive apt-get -qq -y -o Dpkg::Use-Pty=0"
     say "Installing the newest packages in $root"
+    # This tells packages not to start their services.
+    inside sh -c 'printf "#!/bin/sh\nexit 101\n" >$0 && chmod +x $0' /usr/sbin/policy-rc.d
     inside DEBIAN_FRONTEND=noninteractive dpkg --configure -a
     inside $apt update
     inside $apt dist-upgrade >/dev/null
