@@ -1,6 +1,19 @@
 """Stage 2: the weighted effect and its variance."""
 
 from clash_grf.estimators.base import Estimator, Weighting
+from clash_grf.estimators.cox import Cox
+from clash_grf.estimators.glm import GLM
+from clash_grf.estimators.kaplan_meier import SurvivalCurve, kaplan_meier
 from clash_grf.estimators.mean_difference import MeanDifference
+from clash_grf.estimators.rmst import RMST
 
-__all__ = ["Estimator", "MeanDifference", "Weighting"]
+__all__ = [
+    "Cox",
+    "Estimator",
+    "GLM",
+    "MeanDifference",
+    "RMST",
+    "SurvivalCurve",
+    "Weighting",
+    "kaplan_meier",
+]

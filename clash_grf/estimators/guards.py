@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ LEAST_EFFECTIVE = 1.5
 #: Opens the note of a look whose test is silent although the data look harmful.
 ALARM = "POSSIBLE HARM THAT THIS TEST CANNOT MEASURE"
 
+NO_CONVERGENCE = "the model's fit did not converge"
+
 
 class NoSignal(Exception):
     """The data support no test. The message is a clause that says why."""
@@ -45,6 +48,11 @@ def guarded(
     if found.has_signal and all(x is not None and math.isfinite(x) for x in numbers):
         return found
     return Evidence.none("the outcomes are too large or too small to compute with")
+
+
+def noted(found: Evidence, notes: tuple[str, ...]) -> Evidence:
+    """The evidence with more notes, after any reason for having no signal."""
+    return replace(found, notes=found.notes + notes) if notes else found
 
 
 def _require_weight(trial: Trial, weighting: Weighting) -> None:
@@ -80,6 +88,20 @@ def _require_several(effective: Floats, unit: str) -> None:
 def require_variation(y: Floats) -> None:
     if y.min() == y.max():
         raise NoSignal(f"every outcome is {y[0]:g}, so there is no variance")
+
+
+def require_residuals(mean_square: float, size: float, estimate: float) -> None:
+    """Refuse residuals that are only the rounding error of numbers of this size."""
+    if math.sqrt(mean_square) <= 1e-13 * size:
+        raise unmeasurable(
+            "the outcomes that carry weight have no variance within the arms",
+            harmful=estimate > 1e-12 * size,
+        )
+
+
+def unfitted(reason: str, effect: float) -> NoSignal:
+    """No signal from a model that failed, on data whose crude harm is `effect`."""
+    return unmeasurable(reason, harmful=effect > 0)
 
 
 def unmeasurable(reason: str, harmful: bool) -> NoSignal:

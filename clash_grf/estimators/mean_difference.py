@@ -11,7 +11,12 @@ import numpy as np
 from clash_grf.arrays import Floats
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.estimators.base import Weighting
-from clash_grf.estimators.guards import guarded, require_variation, unmeasurable
+from clash_grf.estimators.guards import (
+    guarded,
+    noted,
+    require_residuals,
+    require_variation,
+)
 from clash_grf.estimators.score import score_test
 from clash_grf.estimators.sums import by_arm, dot
 from clash_grf.estimators.wald import residual_variance, wald_test
@@ -47,7 +52,7 @@ class MeanDifference(Spec):
         clustered = trial.cluster is not None
         if found.has_signal and self.sigma is not None and (calibrated or clustered):
             unused = "sigma was not used, since this variance comes from the data"
-            found = replace(found, notes=(*found.notes, unused))
+            found = noted(found, (unused,))
         if clustered:  # Rows of one cluster are not independent increments.
             return found
         increments = Increments(
@@ -89,12 +94,3 @@ class MeanDifference(Spec):
             return w * residual / np.where(treated == 1, totals[1], -totals[0])
 
         return wald_test(estimate, variance, influence, trial, weighting, df)
-
-
-def require_residuals(mean_square: float, size: float, estimate: float) -> None:
-    """Refuse residuals that are only the rounding error of numbers of this size."""
-    if math.sqrt(mean_square) <= 1e-13 * size:
-        raise unmeasurable(
-            "the outcomes that carry weight have no variance within the arms",
-            harmful=estimate > 1e-12 * size,
-        )

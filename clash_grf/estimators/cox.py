@@ -1,0 +1,173 @@
+"""The log hazard ratio of a weighted Cox model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from clash_grf.arrays import Floats, Integers
+from clash_grf.data.trial import Kind, Trial
+from clash_grf.errors import PlanError
+from clash_grf.estimators.base import Weighting
+from clash_grf.estimators.cox_lifelines import fit_with_lifelines, require_lifelines
+from clash_grf.estimators.design import (
+    adjusting_terms,
+    independent_terms,
+    missing_notes,
+    stratum_codes,
+)
+from clash_grf.estimators.guards import (
+    NO_CONVERGENCE,
+    NoSignal,
+    guarded,
+    noted,
+    require_events,
+    unfitted,
+)
+from clash_grf.estimators.risk_sets import Residuals, RiskSets, two_arm_fit
+from clash_grf.estimators.score import (
+    balanced_weight,
+    contrast,
+    score_test,
+    with_coefficient,
+)
+from clash_grf.estimators.sums import dot
+from clash_grf.estimators.wald import wald_test
+from clash_grf.evidence import Evidence
+from clash_grf.spec import Spec, column_names
+
+
+@dataclass(frozen=True)
+class Cox(Spec):
+    """The log hazard ratio of a weighted Cox model, with Efron's ties.
+
+    It uses all follow-up, whatever the horizon. With `adjust` or `strata` it needs
+    lifelines: `pip install "clash-grf[survival]"`.
+
+    Args:
+        adjust: Columns measured before randomisation to add as terms. Text and
+            categories become indicators, and rows with missing values are kept.
+        strata: Columns whose combinations each have their own baseline hazard.
+    """
+
+    adjust: tuple[Hashable, ...] = ()
+    strata: tuple[Hashable, ...] = ()
+
+    kinds: ClassVar[tuple[Kind, ...]] = ("survival",)
+    scale: ClassVar[str] = "log hazard ratio"
+
+    def __post_init__(self) -> None:
+        self._set("adjust", column_names("adjust", self.adjust))
+        self._set("strata", column_names("strata", self.strata))
+        for name in self.adjust:
+            if name in self.strata:
+                raise PlanError(f'"{name}" is in both adjust and strata: choose one.')
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The further columns that the model reads."""
+        return self.adjust + self.strata
+
+    def evidence(self, trial: Trial, weighting: Weighting) -> Evidence:
+        """The log hazard ratio, turned so that positive is harm."""
+        terms = adjusting_terms(trial, self.adjust)
+        model = _Model(terms, stratum_codes(trial, self.strata))
+        if self.columns:
+            require_lifelines()
+        found = guarded(model.test, trial, weighting)
+        return noted(found, missing_notes(trial, self.columns))
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """`lever` is `x' I^-1 e`, the one term whose score moves the arm's coefficient."""
+
+    coefficient: float
+    variance: float
+    risk: Floats
+    lever: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    terms: Floats
+    strata: Integers | None
+
+    def test(self, trial: Trial, weighting: Weighting) -> Evidence:
+        assert trial.event is not None
+        w = weighting.weight
+        require_events(trial.event.astype(float), trial, w, bad=trial.sign < 0)
+        terms = self.terms
+        if terms.size or self.strata is not None:
+            terms = independent_terms(terms, trial.treated, w, self.strata)
+        sets = RiskSets(trial.y, trial.event, w, self.strata)
+        test = self._score if weighting.variance == "calibrated" else self._wald
+        return test(sets, terms, trial, weighting)
+
+    def _wald(
+        self, sets: RiskSets, terms: Floats, trial: Trial, weighting: Weighting
+    ) -> Evidence:
+        w, fit = weighting.weight, self._fit(sets, terms, trial)
+        variance = fit.variance
+        if weighting.variance == "kish":
+            variance = dot(w * w, Residuals(sets, fit.risk, fit.lever).information)
+
+        def influence() -> Floats:
+            return w * Residuals(sets, fit.risk, fit.lever).score
+
+        estimate = -trial.sign * fit.coefficient
+        return wald_test(estimate, variance, influence, trial, weighting)
+
+    def _score(
+        self, sets: RiskSets, terms: Floats, trial: Trial, weighting: Weighting
+    ) -> Evidence:
+        w, balanced_sets = weighting.weight, sets
+        balanced = balanced_weight(trial, w)
+        if balanced is not w:
+            balanced_sets = RiskSets(trial.y, sets.event, balanced, self.strata)
+        fit = self._fit(balanced_sets, terms, trial)
+        risk = np.ones(len(trial))
+        if terms.size:
+            risk = _risk(terms @ fit_with_lifelines(trial, terms, w, self.strata)[0])
+        null = Residuals(sets, risk, trial.treated)
+        slope = dot(w * contrast(trial.treated, trial.propensity), null.drift)
+        test = score_test(-trial.sign * null.martingale, trial, weighting, slope)
+        return with_coefficient(test, -trial.sign * fit.coefficient, weighting)
+
+    def _fit(self, sets: RiskSets, terms: Floats, trial: Trial) -> _Fit:
+        treated, w = trial.treated, sets.weight
+        beta, information = two_arm_fit(sets, treated)
+        if math.isnan(beta):
+            raise NoSignal("no event happened while both arms had someone at risk")
+        if math.isinf(beta):
+            raise unfitted(
+                "one arm's events all came after the other's follow-up had ended "
+                "(separation), so the model has no finite estimate",
+                -trial.sign * beta,
+            )
+        if not terms.size and self.strata is None:
+            risk = np.where(treated == 1, math.exp(beta), 1.0)
+            return _Fit(beta, 1 / information, risk, treated / information)
+
+        design = np.column_stack([terms, treated])
+        try:
+            betas, covariance = fit_with_lifelines(trial, design, w, self.strata)
+            risk, lever = _risk(design @ betas), design @ covariance[:, -1]
+            fit = _Fit(float(betas[-1]), float(covariance[-1, -1]), risk, lever)
+            # lifelines can return a fit that it gave up on. At a true maximum the
+            # next Newton step is nil, and separation leaves next to no information.
+            step = dot(w, Residuals(sets, risk, lever).score)
+            if not (abs(step) < 1e-4 and 0 < fit.variance * information < 1e6):
+                raise NoSignal(NO_CONVERGENCE)
+        except NoSignal as reason:
+            raise unfitted(str(reason), -trial.sign * beta) from None
+        return fit
+
+
+def _risk(linear: Floats) -> Floats:
+    """Relative risks, kept finite for rows of no weight that lie outside the fit."""
+    return np.exp(np.clip(linear, -200, 200))
