@@ -58,7 +58,7 @@ def _sort_key(key: str) -> tuple[bool, float, str]:
 
 
 def level_code(levels: Sequence[str], wanted: object) -> int | None:
-    """The position in `levels` of the user's text, number or boolean, if it is there."""
+    """The position in `levels` of the user's text, number or boolean, or `None`."""
     key = written(wanted).casefold()
     keys = [written(level).casefold() for level in levels]
     if key in keys:
