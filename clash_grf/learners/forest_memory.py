@@ -1,0 +1,101 @@
+"""Refuse a forest that would not fit in memory, before the system kills the process."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from clash_grf.data.trial import Trial
+from clash_grf.errors import PlanError
+from clash_grf.learners.forest_settings import ForestSettings
+from clash_grf.r import runtime
+
+LIMIT_VARIABLE = "CLASH_GRF_MEMORY_GB"
+
+#: A fit this small is never refused, so the system need not be asked.
+_SMALL = 100e6
+
+
+@dataclass(frozen=True)
+class Size:
+    """Estimated bytes for one forest: what it keeps, and its peak while growing."""
+
+    rows: int
+    trees: int
+    kept: float
+    peak_of_trees: float
+    peak_of_curves: float
+
+    @property
+    def peak(self) -> float:
+        return self.peak_of_trees + self.peak_of_curves
+
+
+def size_of(settings: ForestSettings, trial: Trial, times: int) -> Size:
+    """The memory for a fit, where each survival curve has `times` points."""
+    rows, trees = len(trial), settings.num_trees
+    drawn = rows * (settings.sample_fraction or 0.5)
+    honest = settings.honesty is not False
+    splitting = drawn * ((settings.honesty_fraction or 0.5) if honest else 1)
+    leaves = splitting / (4 * (settings.min_node_size or 5))
+    kept = trees * (12 * drawn + 500 * leaves)
+    return Size(rows, trees, kept, 2 * kept + 8 * rows * trees, 100 * rows * times)
+
+
+def make_room(size: Size) -> None:
+    """Free dropped forests, and raise `PlanError` if there is still too little."""
+    runtime.collect()
+    if size.peak < _SMALL and LIMIT_VARIABLE not in os.environ:
+        return
+    free = available()
+    if size.peak <= free:
+        return
+    ways = []
+    if size.peak_of_curves > size.peak / 4:
+        ways.append("a coarser time grid, such as failure_times=50")
+    trees = int(0.9 * size.trees * (free - size.peak_of_curves) / size.peak_of_trees)
+    if trees >= 50:
+        ways.append(f"num_trees={trees // 50 * 50}")
+    ways += ["a smaller sample_fraction", "keep_forests=False if forests are held"]
+    raise PlanError(
+        f"A forest of {size.trees:,} trees on {size.rows:,} rows needs about "
+        f"{size.peak / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. Use "
+        f"{', or '.join(ways)}, or a learner that needs little, such as Strata or "
+        f"Linear. To try it anyway, set {LIMIT_VARIABLE} to the GB that it may use."
+    )
+
+
+def available() -> float:
+    """Bytes that a fit may use: the user's figure, or what system and container have."""
+    if given := os.environ.get(LIMIT_VARIABLE):
+        try:
+            if float(given) > 0:
+                return float(given) * 1e9
+        except ValueError:
+            pass
+        raise PlanError(f'{LIMIT_VARIABLE} must be a number of GB, not "{given}".')
+    import psutil
+
+    return min(psutil.virtual_memory().available, container_room())
+
+
+def container_room(root: Path = Path("/sys/fs/cgroup")) -> float:
+    """What a Linux container's limit leaves, counting cached files as free."""
+    for folder, limit, used, cached in [
+        (root, "memory.max", "memory.current", "inactive_file"),
+        (
+            root / "memory",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_inactive_file",
+        ),
+    ]:
+        try:
+            room = int((folder / limit).read_text()) - int((folder / used).read_text())
+            lines = (folder / "memory.stat").read_text().splitlines()
+            return room + int(dict(map(str.split, lines)).get(cached, 0))
+        except (OSError, ValueError):
+            continue
+    return math.inf

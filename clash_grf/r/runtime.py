@@ -1,0 +1,188 @@
+"""Call the functions in this folder's .R files: from any thread, one at a time."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import os
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import r_deps
+from clash_grf import progress
+from clash_grf.arrays import Floats
+from clash_grf.errors import RError
+from clash_grf.r import console, startup
+
+#: Bytes of dropped objects that are worth the pause of a full collection in R.
+_WORTH_COLLECTING = 250e6
+
+_starting = threading.Lock()
+_lock: Any = None
+_dropped: deque[list[Any]] = deque()
+_garbage: deque[float] = deque()
+
+
+class RWarning(UserWarning):
+    """A warning that R gave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A numeric matrix on its way to R, with its column names."""
+
+    values: Floats
+    names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What an R function returned, and the warnings that it gave."""
+
+    value: Any
+    warnings: tuple[str, ...]
+
+
+@contextmanager
+def entered() -> Iterator[None]:
+    """Hold R, starting it if need be. The lock is rpy2's, so users can share it."""
+    global _lock
+    if startup.hosted() and threading.current_thread() is not threading.main_thread():
+        raise RError(
+            "R is the host of this process, and allows calls only from its own "
+            "thread. Run the analysis outside the thread pool."
+        )
+    with _starting:
+        if _lock is None:
+            startup.start()
+            from rpy2.rinterface_lib.openrlib import rlock
+
+            _lock = rlock
+            if hasattr(os, "register_at_fork"):
+                # A user's fork must not copy R in the middle of another's call.
+                os.register_at_fork(
+                    before=rlock.acquire,
+                    after_in_parent=rlock.release,
+                    after_in_child=rlock.release,
+                )
+    with _lock:
+        try:
+            yield
+        finally:
+            _release_dropped()
+
+
+def call(
+    script: str,
+    function: str,
+    /,
+    *,
+    needs: Sequence[str] = (),
+    label: str | None = None,
+    **arguments: Any,
+) -> Answer:
+    """Run `function` from `script`.R. Arguments go as values, never as code.
+
+    Args:
+        needs: R packages to load first, at the versions in DESCRIPTION_r.
+        label: A name for grf's progress bar, where progress is shown.
+
+    Raises:
+        RError: R or a package is unusable, or the function failed.
+    """
+    label = label if progress.shown() else None
+    with entered(), console.interruptible(), console.redirected(label):
+        answer = _evaluate(script, function, arguments, needs, label is not None)
+    if "interrupted" in answer:
+        raise KeyboardInterrupt
+    if "unusable" in answer:
+        raise RError(f"{answer['unusable'][0]}. Run `clash-grf install-r`.")
+    if "error" in answer:
+        raise RError(f"R failed: {answer['error'][0].strip()}")
+    warned = tuple(" ".join(text.split()) for text in answer["warnings"])
+    for text in warned:
+        warnings.warn(text, RWarning, stacklevel=2)
+    return Answer(answer["value"], warned)
+
+
+def _evaluate(
+    script: str,
+    function: str,
+    arguments: dict[str, Any],
+    needs: Sequence[str],
+    verbose: bool,
+) -> dict[str, Any]:
+    """A function of its own, so that its R objects die while the lock is held."""
+    from rpy2.rinterface_lib.embedded import RRuntimeError
+
+    from clash_grf.r.values import decode, encode
+
+    versions = {name: _requirements()[name] for name in needs}
+    given = (arguments, versions, r_deps.library(), verbose)
+    try:
+        guarded = _functions("guard")["guarded"]
+        return decode(guarded(_functions(script)[function], *map(encode, given)))
+    except RRuntimeError as error:
+        return {"error": [str(error)]}
+
+
+_requirements = functools.cache(r_deps.requirements)
+
+
+@functools.cache
+def _functions(script: str) -> Any:
+    """An R environment that sees base R and guard.R, and none of the user's names."""
+    from rpy2 import rinterface as ri
+
+    parent = ri.baseenv if script == "guard" else _functions("guard")
+    environment = ri.baseenv["new.env"](parent=parent)
+    source = Path(__file__).with_name(f"{script}.R").read_text(encoding="utf-8")
+    ri.evalr(source, envir=environment)
+    return environment
+
+
+def restore(packed: Any, footprint: float) -> Any:
+    """Unpickle an R object. Pickles name this function, so it cannot move."""
+    restored = call("guard", "unpack", bytes=packed).value
+    restored.footprint = footprint
+    return restored
+
+
+def release(holder: list[Any], footprint: float) -> None:
+    """Give an object back to R: now if R is idle, or else when the call ends."""
+    _dropped.append(holder)
+    if footprint:
+        _garbage.append(footprint)
+    if _lock.acquire(blocking=False):
+        try:
+            _release_dropped()
+        finally:
+            _lock.release()
+
+
+def _release_dropped() -> None:
+    while _dropped:
+        _dropped.popleft().clear()
+
+
+def collect() -> None:
+    """Free dropped objects now, if they are large, and hand the memory back.
+
+    R on its own would wait until the next forest had been grown beside them. This
+    cannot be done as they are dropped, which may be in the middle of any rpy2 call.
+    """
+    if sum(_garbage.copy()) < _WORTH_COLLECTING:
+        return
+    with entered():
+        _garbage.clear()
+        _release_dropped()
+        call("guard", "collect")
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)

@@ -1,0 +1,124 @@
+"""Start R inside this process, or join the R that is already there."""
+
+from __future__ import annotations
+
+import atexit
+import ctypes
+import locale
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from clash_grf.errors import RError
+from r_deps.locations import r_home
+
+_WITHOUT_R = "The Strata and Linear learners need no R."
+
+
+def hosted() -> bool:
+    """Whether R started this Python, as under reticulate, which leaves this mark."""
+    marks = os.environ.get("R_SESSION_INITIALIZED", "").split(":")
+    return f"PID={os.getpid()}" in marks
+
+
+def start() -> None:
+    """Make rpy2's low-level interface ready.
+
+    `rpy2.robjects` is never imported: it gives its conversion rules to whichever
+    thread imports it first, which would leave the user's own thread without them.
+    """
+    rinterface = sys.modules.get("rpy2.rinterface")
+    if rinterface is not None and rinterface.embedded.isinitialized():
+        return
+    if not hosted():
+        _check_home(r_home())
+    rinterface = _import_rpy2()
+    embedded = rinterface.embedded
+    # A .RData that happens to lie in the working folder is none of our business.
+    embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
+    with _ctrl_c_kept(), _month_names_kept(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "R is not initialized by the main thread")
+        try:
+            rinterface.initr()
+        except Exception as error:
+            raise RError(
+                f"R did not start: {error}. Run `clash-grf doctor`. {_WITHOUT_R}"
+            ) from error
+    # Ending R removes its temporary folder. A host does that for itself.
+    atexit.unregister(rinterface.endr)
+    if not hosted():
+        atexit.register(rinterface.endr, 0)
+
+
+def _check_home(home: Path | None) -> None:
+    """R ends the whole process if it finds no base package, so look first."""
+    if home is None:
+        raise RError(
+            "R is not installed, or not on PATH. Install it from "
+            "https://cran.r-project.org (Debian and Ubuntu: `sudo apt install "
+            f"r-base r-base-dev`), then run `clash-grf install-r`. {_WITHOUT_R}"
+        )
+    if (home / "library" / "base" / "R" / "base.rdb").is_file():
+        return
+    if os.environ.get("R_HOME"):
+        raise RError(
+            f'R_HOME is "{home}", which is not an installation of R. Unset R_HOME, '
+            f"or set it to what `R RHOME` prints. {_WITHOUT_R}"
+        )
+    raise RError(
+        f'The R in "{home}" has lost its base package. Reinstall R, then run '
+        f"`clash-grf doctor`. {_WITHOUT_R}"
+    )
+
+
+def _import_rpy2() -> Any:
+    try:
+        from rpy2 import rinterface
+    except Exception as error:  # A mismatch with R surfaces as almost any type.
+        if isinstance(error, ModuleNotFoundError) and "rpy2" in str(error.name):
+            raise RError(
+                f"rpy2 is not installed: run `pip install rpy2`. {_WITHOUT_R}"
+            ) from error
+        raise RError(
+            f"rpy2 cannot load this R ({error}). Rebuild it with `pip install "
+            '--force-reinstall --no-cache-dir "rpy2<3.6"`, or run `clash-grf doctor` '
+            f"for the cause. {_WITHOUT_R}"
+        ) from error
+    return rinterface
+
+
+@contextmanager
+def _ctrl_c_kept() -> Iterator[None]:
+    """Undo rpy2's takeover of SIGINT, both in Python and beneath it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.getsignal(signal.SIGINT)
+    # A host's handler is invisible to Python. The buffer outsizes any sigaction.
+    libc = ctypes.CDLL(None) if os.name == "posix" else None
+    action = ctypes.create_string_buffer(512)
+    if libc:
+        libc.sigaction(signal.SIGINT, None, action)
+    try:
+        yield
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+        if libc:
+            libc.sigaction(signal.SIGINT, action, None)
+
+
+@contextmanager
+def _month_names_kept() -> Iterator[None]:
+    """R adopts the environment's locale, which would change how Python reads dates."""
+    before = locale.setlocale(locale.LC_TIME)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_TIME, before)
