@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import math
 import numbers
 from collections.abc import Collection, Hashable, Iterable
@@ -57,6 +58,15 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     raise PlanError(f"{name} cannot be {value!r}. {did_you_mean(value, choices)}")
 
 
+def column_name(name: str, value: Any) -> Hashable:
+    """`value`, which must be the name of one column."""
+    if value is None or not isinstance(value, Hashable) or isinstance(value, Spec):
+        raise PlanError(
+            f"{name} must be the name of a column, not a {type(value).__name__}."
+        )
+    return value
+
+
 def column_names(name: str, value: Any) -> tuple[Hashable, ...]:
     """One column name or several, as a tuple with no repeats."""
     if value is None:
@@ -71,3 +81,28 @@ def column_names(name: str, value: Any) -> tuple[Hashable, ...]:
         if column in names[:position]:
             raise PlanError(f'{name} lists "{column}" twice: remove one.')
     return names
+
+
+def settings(value: Any) -> Any:
+    """A plan, or a part of one, as JSON-ready values with every default filled in.
+
+    A dataclass becomes its fields and its `"type"`. Any other object or function
+    of the user's own becomes `{"custom": its name}`.
+    """
+    if hasattr(value, "dtype") and hasattr(value, "tolist"):
+        value = value.tolist()
+    if value is None or isinstance(value, (str, bool, int)):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, (tuple, list)):
+        return [settings(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): settings(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value) if field.init]
+        stored = {name: settings(getattr(value, name)) for name in names}
+        return {"type": type(value).__name__, **stored}
+    return {"custom": getattr(value, "__qualname__", type(value).__qualname__)}

@@ -1,0 +1,124 @@
+"""A frame checked against a plan: everyone in it, before any look cuts it short."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from clash_grf.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.data import columns
+from clash_grf.data.answers import refuse
+from clash_grf.data.arms import TREATED, Arms, read_arms
+from clash_grf.data.covariates import Covariates
+from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.survival import FollowUp, TimeToEvent
+from clash_grf.data.trial import Trial
+from clash_grf.errors import DataError
+
+if TYPE_CHECKING:
+    from clash_grf.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The rows that can be used, and enough about the rest to count them.
+
+    Attributes:
+        trial: Every row with one of the two arms and a known outcome.
+        index: The frame's index. It, `arms`, `used` and `follow_up` cover all rows.
+        arms: Each row's arm.
+        used: Whether each row is in `trial`.
+        follow_up: For a time to event, from which each look's outcomes are made.
+    """
+
+    trial: Trial
+    index: pd.Index
+    arms: Arms
+    used: Booleans
+    follow_up: FollowUp | None = None
+
+
+def read_cohort(data: Any, plan: Plan, exclude: Booleans | None = None) -> Cohort:
+    """Check `data` against `plan`, leaving out any rows that `exclude` marks."""
+    frame = as_frame(data, plan.columns)
+    if exclude is not None:
+        frame = frame[~exclude]
+    if not len(frame):
+        raise DataError("The data have no rows.")
+    treatment = find_column(frame, plan.treatment, "treatment")
+    outcome, follow_up = plan.outcome, None
+    if isinstance(outcome, TimeToEvent):
+        follow_up = outcome.read(frame)
+        y, known = follow_up.time, follow_up.known
+    else:
+        y = outcome.read(find_column(frame, outcome.column, "outcome"))
+        known = ~np.isnan(y)
+    arms = read_arms(treatment, plan.treated, plan.control)
+    used = known & (arms.codes <= TREATED)
+    if not used.any():
+        raise DataError(
+            f'No row in either arm has a value of "{outcome.columns[0]}" yet.'
+        )
+    rows: Rows = slice(None) if used.all() else used
+    if plan.id is not None and plan.cluster is None:
+        _check_ids(find_column(frame, plan.id, "id"), used)
+    trial = Trial(
+        kind=outcome.kind,
+        y=y[rows],
+        treated=arms.codes[rows].astype(float),
+        propensity=_propensity(frame, plan.propensity, used),
+        covariates=read_covariates(frame, plan.covariates, "covariate").take(rows),
+        sign=outcome.sign,
+        extra=read_covariates(frame, plan.extra_columns, "in the plan").take(rows),
+        position=np.flatnonzero(used),
+        cluster=None if plan.cluster is None else _clusters(frame, plan.cluster, used),
+    )
+    return Cohort(trial, frame.index, arms, used, follow_up)
+
+
+def read_covariates(
+    frame: pd.DataFrame, names: Sequence[Hashable], role: str
+) -> Covariates:
+    """The named columns, under the plan's spelling of their names."""
+    read = []
+    for name in names:
+        found = columns.covariate(find_column(frame, name, role))
+        read.append(type(found)(name, found.values, found.levels, found.ordered))
+    return Covariates(tuple(read), len(frame))
+
+
+def _propensity(frame: pd.DataFrame, propensity: Any, used: Booleans) -> Floats:
+    if isinstance(propensity, float):
+        return np.broadcast_to(propensity, int(used.sum()))
+    series = find_column(frame, propensity, "propensity")
+    values = columns.numbers(series)
+    refuse(
+        series,
+        used & ~((values > 0) & (values < 1)),
+        "is not a chance of treatment: every row needs one above 0 and below 1",
+    )
+    return values[used]
+
+
+def _clusters(frame: pd.DataFrame, name: Hashable, used: Booleans) -> Integers:
+    series = find_column(frame, name, "cluster")
+    codes, _ = columns.labels(series)
+    refuse(series, used & (codes < 0), "names no cluster: give every row one")
+    return pd.factorize(codes[used])[0]
+
+
+def _check_ids(series: pd.Series, used: Booleans) -> None:
+    ids = series if series.dtype.kind in "iuf" else pd.Series(columns.labels(series)[0])
+    present = series.notna().to_numpy() if ids is series else ids.to_numpy() >= 0
+    repeated = np.zeros(len(series), bool)
+    repeated[used & present] = ids[used & present].duplicated().to_numpy()
+    refuse(
+        series,
+        repeated,
+        "repeats an earlier row's id. Keep one row per participant, or declare the "
+        f'rows of one participant a cluster with cluster="{series.name}"',
+    )

@@ -1,0 +1,209 @@
+"""Time to an event: reading it, and seeing it as it stood on an earlier day."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from clash_grf.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.data import columns
+from clash_grf.data.answers import Level, answers, find_level, refuse
+from clash_grf.data.frames import find_column
+from clash_grf.data.trial import Kind
+from clash_grf.errors import DataError, PlanError, listed
+from clash_grf.spec import Spec, column_name, number, one_of
+
+DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2
+
+#: Entry plus follow-up can miss the day of a look by a rounding error.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """Each participant's entry, time followed, and how the follow-up ended.
+
+    With `dated`, entry counts from 1970 in the unit of `time`.
+    """
+
+    entry: Floats
+    time: Floats
+    status: Integers
+    dated: bool = False
+
+    @property
+    def known(self) -> Booleans:
+        return ~np.isnan(self.entry + self.time) & (self.status != UNKNOWN)
+
+    @property
+    def end(self) -> Floats:
+        return self.entry + self.time
+
+    def take(self, rows: Rows) -> FollowUp:
+        return FollowUp(
+            self.entry[rows], self.time[rows], self.status[rows], self.dated
+        )
+
+    def as_of(self, day: float) -> FollowUp:
+        """The same people, censored at `day`. All must have entered by then."""
+        later = self.end > day + ROUNDING
+        time = np.where(later, np.maximum(day - self.entry, 0), self.time)
+        status = np.where(later, CENSORED, self.status)
+        return FollowUp(self.entry, time, status, self.dated)
+
+
+@dataclass(frozen=True)
+class TimeToEvent(Spec):
+    """The time to an event, with censoring.
+
+    Args:
+        time: The column of time from entry to the event or to last contact.
+        event: The column that says which: 1/0, yes/no or true/false. Any other
+            coding, R's 1/2 included, needs `event_level`.
+        harm: `"sooner"` for a bad event such as death, `"later"` for a good one such
+            as recovery.
+        horizon: Required. The follow-up time up to which effects are measured: one
+            value, or one per look.
+        entry: The column of entry dates or times. With it, looks are on the calendar.
+        competing: Needed where `event` has further levels. `"censored"` ends
+            follow-up at a competing event. `"worst"` counts it as the event when the
+            event is bad, and as never having the event when the event is good.
+        event_level: The level of `event` that is the event.
+        censored_level: The level that is censoring, where there are three or more
+            and it is not 0.
+        unit: The unit of `time` where `entry` holds dates: `"days"`, `"weeks"`,
+            `"months"` or `"years"`.
+    """
+
+    time: Hashable
+    event: Hashable
+    harm: Literal["sooner", "later"] = "sooner"
+    horizon: float | tuple[float, ...] | None = None
+    entry: Hashable | None = None
+    competing: Literal["censored", "worst"] | None = None
+    event_level: Level | None = None
+    censored_level: Level | None = None
+    unit: Literal["days", "weeks", "months", "years"] = "days"
+
+    kind: ClassVar[Kind] = "survival"
+
+    def __post_init__(self) -> None:
+        column_name("time", self.time)
+        column_name("event", self.event)
+        if self.entry is not None:
+            column_name("entry", self.entry)
+        one_of("harm", self.harm, ("sooner", "later"))
+        one_of("unit", self.unit, DAYS_IN)
+        if self.competing is not None:
+            one_of("competing", self.competing, ("censored", "worst"))
+        if self.horizon is None:
+            raise PlanError(
+                "TimeToEvent needs horizon=, the follow-up time up to which effects "
+                "are measured: one value, or one per look."
+            )
+        if isinstance(self.horizon, Iterable) and not isinstance(self.horizon, str):
+            self._set("horizon", tuple(number("horizon", h, 0) for h in self.horizon))
+        else:
+            self._set("horizon", number("horizon", self.horizon, 0))
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        entry = () if self.entry is None else (self.entry,)
+        return (self.time, self.event, *entry)
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.harm == "sooner" else 1
+
+    @property
+    def harm_in_words(self) -> str:
+        return f'the event ("{self.event}") coming {self.harm}'
+
+    def horizon_at(self, planned_look: int) -> float:
+        assert self.horizon is not None
+        if isinstance(self.horizon, tuple):
+            return self.horizon[planned_look]
+        return self.horizon
+
+    def read(self, frame: pd.DataFrame) -> FollowUp:
+        series = find_column(frame, self.time, "time")
+        time = columns.numbers(series)
+        refuse(series, time < 0, "is a negative time: correct it")
+        status = self._status(find_column(frame, self.event, "event"))
+        if self.entry is None:
+            return FollowUp(np.zeros(len(time)), time, status)
+        series = find_column(frame, self.entry, "entry")
+        days = columns.dates(series)
+        if days is None:
+            return FollowUp(columns.numbers(series), time, status)
+        return FollowUp(days / DAYS_IN[self.unit], time, status, dated=True)
+
+    def counts_as_event(self, status: Integers) -> Booleans:
+        if self.competing == "worst" and self.harm == "sooner":
+            return status >= EVENT
+        return status == EVENT
+
+    def time_at_risk(self, follow_up: FollowUp, day: float) -> Floats:
+        """Follow-up times; whoever can never recover stays at risk until `day`."""
+        if self.competing == "worst" and self.harm == "later":
+            never = follow_up.status == COMPETING
+            return np.where(never, day - follow_up.entry, follow_up.time)
+        return follow_up.time
+
+    def _status(self, series: pd.Series) -> Integers:
+        if self.event_level is None and self.censored_level is None:
+            flags = columns.flags(series)
+            if flags is not None and (flags == 0).any():
+                return np.where(np.isnan(flags), UNKNOWN, flags).astype(int)
+        codes, levels = answers(series)
+        event, censored = self._coding(series, levels)
+        others = [lv for i, lv in enumerate(levels) if i not in (event, censored)]
+        if others and self.competing is None:
+            raise DataError(
+                f'The event column "{series.name}" also holds {listed(others)}. If '
+                'that is a competing event, choose competing="censored" or '
+                'competing="worst". Censoring deaths in a trial of recovery can hide '
+                "a lethal treatment."
+            )
+        return np.select(
+            [codes < 0, codes == event, codes == censored],
+            [UNKNOWN, EVENT, CENSORED],
+            COMPETING,
+        )
+
+    def _coding(self, series: pd.Series, levels: tuple[str, ...]) -> tuple[int, int]:
+        """The codes of the event and of censoring; -2 for one that nobody has yet."""
+        if self.event_level is None:
+            # A column of ones is every event under 1/0 and none under 1/2.
+            all_true = len(levels) == 1 and levels != ("1",)
+            if not ("0" in levels or all_true and columns.flags(series) is not None):
+                raise DataError(
+                    f'The event column "{series.name}" holds {listed(levels)}, which '
+                    "does not show what an event is: say so with event_level=. Under "
+                    "R's 1/2 coding that is event_level=2."
+                )
+        wanted = 1 if self.event_level is None else self.event_level
+        event = columns.level_code(levels, wanted)
+        if self.censored_level is not None:
+            censored = columns.level_code(levels, self.censored_level)
+        else:
+            censored = columns.level_code(levels, 0)
+            rest = [code for code in range(len(levels)) if code != event]
+            if censored in (None, event):
+                censored = rest[0] if len(rest) == 1 and not self.competing else None
+                if censored is None and rest and event is not None:
+                    raise DataError(
+                        f'The event column "{series.name}" holds {listed(levels)}: say '
+                        "which is censoring with censored_level=."
+                    )
+        if event is None and len(levels) > 1 and self.event_level is not None:
+            event = find_level(series, levels, wanted, "event_level")
+        if event is not None and event == censored:
+            raise PlanError("event_level and censored_level name the same level.")
+        return (-2 if event is None else event, -2 if censored is None else censored)

@@ -1,0 +1,163 @@
+"""Taking a plan's looks on one data set: the present one, or all of them in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from clash_grf import progress
+from clash_grf.data.cohort import read_cohort
+from clash_grf.data.survival import ROUNDING
+from clash_grf.data.timeline import Snapshot, Timeline
+from clash_grf.errors import DataError
+from clash_grf.executors import executor_for, ordered_map
+from clash_grf.learners.crossfit import CrossFit, Fitting
+from clash_grf.look import FEWEST_IN_AN_ARM, stage_one, take_look
+from clash_grf.report import text
+from clash_grf.results import Look, Moment
+
+if TYPE_CHECKING:
+    from clash_grf.plan import Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """A trial's looks in order.
+
+    Attributes:
+        looks: The looks.
+        notes: What a reader must know of the replay as a whole.
+    """
+
+    looks: tuple[Look, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def stopped_at(self) -> int | None:
+        """The number of participants at the first look that crossed, or `None`."""
+        return next((look.n for look in self.looks if look.stop), None)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a look: both statistics, their bounds and the verdict."""
+        rows = [
+            {
+                "look": look.number,
+                "n": look.n,
+                "events": look.events,
+                "as_of": look.as_of,
+                "estimate": look.estimate,
+                "statistic": look.statistic,
+                "bound": look.bound,
+                "pooled_estimate": look.pooled.estimate,
+                "pooled_statistic": look.pooled.statistic,
+                "pooled_bound": look.pooled.bound,
+                "stop": look.stop,
+            }
+            for look in self.looks
+        ]
+        unused = [name for name in ("events", "as_of") if rows[0][name] is None]
+        return pd.DataFrame(rows).drop(columns=unused).set_index("look")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The looks as JSON-ready values."""
+        looks = [look.to_dict() for look in self.looks]
+        return {"stopped_at": self.stopped_at, "looks": looks, "notes": [*self.notes]}
+
+    def __repr__(self) -> str:
+        return text.history_summary(self)
+
+
+def analyze(
+    plan: Plan, data: Any, as_of: Any, keep: bool, workers: Any, show: bool | None
+) -> Look:
+    """All of `data` as the nearest planned look."""
+    timeline = Timeline(plan, read_cohort(data, plan), as_of)
+    earlier = [
+        Moment(timeline.fraction(at), timeline.information(at))
+        for at in timeline.planned[: timeline.nearest(timeline.reached)]
+    ]
+    return look_now(plan, timeline.snapshot(), earlier, keep, workers, show)
+
+
+def look_now(
+    plan: Plan,
+    snapshot: Snapshot,
+    earlier: Sequence[Moment],
+    keep: bool,
+    workers: Any,
+    show: bool | None,
+) -> Look:
+    """Both stages on one snapshot, after the `earlier` looks."""
+    treated, control = snapshot.treated, snapshot.control
+    if min(treated.n, control.n) < FEWEST_IN_AN_ARM:
+        raise DataError(
+            f'Too few rows: column "{plan.treatment}" has {treated.n:,} of '
+            f"{treated.name} and {control.n:,} of {control.name} with a known outcome. "
+            f"A look needs at least {FEWEST_IN_AN_ARM} in each arm."
+        )
+    with progress.showing(show), executor_for(workers) as executor:
+        fit = stage_one(plan, snapshot.trial, Fitting(plan.seed, keep, executor))
+    return take_look(plan, snapshot, fit, earlier)
+
+
+def replay(
+    plan: Plan, data: Any, until_stop: bool, keep: bool, workers: Any, show: bool | None
+) -> History:
+    """Each planned look that `data` reach."""
+    snapshots, notes = planned_snapshots(Timeline(plan, read_cohort(data, plan)))
+    looks: list[Look] = []
+    with progress.showing(show), executor_for(workers) as executor:
+        with closing(_fits(plan, snapshots, keep, executor)) as fits:
+            steps = progress.bar(zip(snapshots, fits), "Looks", len(snapshots))
+            for snapshot, fit in steps:
+                earlier = [look._moment for look in looks]
+                looks.append(take_look(plan, snapshot, fit, earlier))
+                if until_stop and looks[-1].stop:
+                    break
+    return History(tuple(looks), notes if len(looks) == len(snapshots) else ())
+
+
+def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ...]]:
+    """The data at each planned look that they reach, and notes on what is left over.
+
+    Data that end nearer to the next planned look than to the last are that look.
+    """
+    planned, end = timeline.planned, timeline.reached
+    reached = [at for at in planned if at <= end + ROUNDING]
+    snapshots: list[Snapshot] = []
+    for at in reached:
+        snapshots.append(timeline.snapshot(at))
+        if snapshots[-1].time >= 1:  # Tied events can reach the planned end early.
+            break
+    if reached and end - reached[-1] <= ROUNDING:
+        return snapshots, ()
+    if reached and (
+        snapshots[-1].time >= 1 or planned[len(reached)] - end >= end - reached[-1]
+    ):
+        left = "The data go on past the last look taken; what came later is not used."
+        return snapshots, (left,)
+    last = timeline.snapshot()
+    if planned:
+        short = "The data end before this planned look, so it is taken where they end."
+        last = replace(last, notes=(*last.notes, short))
+    return [*snapshots, last], ()
+
+
+def _fits(
+    plan: Plan, snapshots: Sequence[Snapshot], keep: bool, executor: Executor | None
+) -> Any:
+    """Stage 1 of each look. Progressive looks build on each other, so go in turn."""
+    trials = (snapshot.trial for snapshot in snapshots)
+    fitting = Fitting(plan.seed, keep)
+    if plan.method.fixes_weights:
+        fitting, executor = Fitting(plan.seed, keep, executor, memory={}), None
+    fits: Iterator[CrossFit] = ordered_map(
+        partial(stage_one, plan, fitting=fitting), trials, executor
+    )
+    return fits

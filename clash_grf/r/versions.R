@@ -1,0 +1,3 @@
+versions <- function() {
+  c(as.character(getRversion()), unname(getNamespaceVersion("grf")))
+}

@@ -1,0 +1,1 @@
+"""A look in words, pictures and a page."""

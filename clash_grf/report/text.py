@@ -1,0 +1,142 @@
+"""A look, or a history of looks, as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from clash_grf.report import wording
+from clash_grf.report.wording import figure
+
+if TYPE_CHECKING:
+    from clash_grf.history import History
+    from clash_grf.results import Look, StoppingTest
+
+WIDTH = 80
+
+
+def summary(look: Look) -> str:
+    """The verdict first, then the numbers behind it."""
+    tests = wording.tests(look)
+    rows: list[tuple[str, ...]] = [
+        ("test", "estimate", "se", "at least", "statistic", "bound", "")
+    ]
+    for name, test in tests.items():
+        numbers = map(figure, (test.estimate, test.se, test.lower_bound))
+        rows.append((name, *numbers, *_compared(test), wording.status(test)))
+    facts = {
+        "Treated": _arm_line(look.treated.name, "treated", wording.arm(look.treated)),
+        "Control": _arm_line(look.control.name, "control", wording.arm(look.control)),
+        **wording.design(look.plan),
+    }
+    for name, test in tests.items():
+        # A nominal alpha only restates the bound.
+        items = test.details.items()
+        details = [(k, v) for k, v in items if v is not None and k != "nominal_alpha"]
+        if details:
+            said = (f"{key.replace('_', ' ')}: {figure(v)}" for key, v in details)
+            facts[name.capitalize()] = "; ".join(said)
+    blocks = [
+        [wording.verdict(look), *_wrapped([" ".join(wording.meaning(look))])],
+        [*_wrapped([wording.position(look)]), *table(rows)],
+        _labelled(facts),
+        _wrapped(look.notes, "- "),
+        _wrapped([" ".join(wording.cautions(look))]),
+    ]
+    return _joined(blocks)
+
+
+def history_summary(history: History) -> str:
+    """A line for each look."""
+    looks = history.looks
+    first = next((look for look in looks if look.stop), None)
+    headline = wording.verdict(looks[-1])
+    if first is not None:
+        tests = " and ".join(first.crossed)
+        headline = (
+            f"STOP: harm was detected at look {first.number} (n = {first.n:,}), by the "
+            f"{tests} test."
+        )
+    extra = [
+        name for name in ("events", "as_of") if getattr(looks[0], name) is not None
+    ]
+    rows = [("look", "n", *extra, "weighted", "bound", "pooled", "bound", "")]
+    for look in looks:
+        rows.append(
+            (
+                str(look.number),
+                f"{look.n:,}",
+                *(figure(getattr(look, name)) for name in extra),
+                *_compared(look.weighted),
+                *_compared(look.pooled),
+                "STOP" if look.stop else "continue",
+            )
+        )
+    seen: dict[str, list[int]] = {}
+    for look in looks:
+        for note in look.notes:
+            seen.setdefault(note, []).append(look.number)
+    notes = [
+        note if len(numbers) == len(looks) else f"Look {_spans(numbers)}: {note}"
+        for note, numbers in seen.items()
+    ]
+    closing = wording.cautions(looks[-1])
+    if first is None:
+        closing = [wording.meaning(looks[-1])[0], *closing]
+    blocks = [
+        _wrapped([headline]),
+        table(rows),
+        _labelled(wording.design(looks[-1].plan)),
+        _wrapped([*notes, *history.notes], "- "),
+        _wrapped([" ".join(closing)]),
+    ]
+    return _joined(blocks)
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned lines, with the first and last columns to the left."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    lines = []
+    for first, *middle, last in rows:
+        numbers = (cell.rjust(width) for cell, width in zip(middle, widths[1:]))
+        lines.append("  ".join(["", first.ljust(widths[0]), *numbers, last]).rstrip())
+    return lines
+
+
+def _compared(test: StoppingTest) -> tuple[str, str]:
+    """The statistic and its bound, with enough digits to tell them apart."""
+    if test.estimate is None and not test.crossed:
+        return "-", figure(test.bound)
+    digits = 3
+    while digits < 8 and figure(test.statistic, digits) == figure(test.bound, digits):
+        digits += 1
+    return figure(test.statistic, digits), figure(test.bound, digits)
+
+
+def _arm_line(name: str, role: str, numbers: str) -> str:
+    return numbers if name == role else f"{name}: {numbers}"
+
+
+def _spans(numbers: list[int]) -> str:
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{numbers[0]} to {numbers[-1]}"
+    return ", ".join(map(str, numbers))
+
+
+def _labelled(facts: dict[str, str]) -> list[str]:
+    width = max(map(len, facts)) + 2
+    return [
+        line
+        for label, fact in facts.items()
+        for line in _wrapped([fact], f"{label}:".ljust(width))
+    ]
+
+
+def _wrapped(paragraphs: Iterable[str], lead: str = "") -> list[str]:
+    wrapper = textwrap.TextWrapper(WIDTH, lead, " " * len(lead), break_on_hyphens=False)
+    return [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
+
+
+def _joined(blocks: Iterable[list[str]]) -> str:
+    return "\n\n".join("\n".join(block) for block in blocks if block)
