@@ -34,6 +34,17 @@ class RWarning(UserWarning):
     """A warning that R gave."""
 
 
+class CallFailed(RError):
+    """R works, but the function raised an error."""
+
+    @property
+    def reason(self) -> str:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return f"R failed: {self.reason}"
+
+
 @dataclass(frozen=True, eq=False)
 class Matrix:
     """A numeric matrix on its way to R, with its column names."""
@@ -105,7 +116,7 @@ def call(
     if "unusable" in answer:
         raise RError(f"{answer['unusable'][0]}. Run `clash-grf install-r`.")
     if "error" in answer:
-        raise RError(f"R failed: {answer['error'][0].strip()}")
+        raise CallFailed(answer["error"][0].strip())
     warned = tuple(" ".join(text.split()) for text in answer["warnings"])
     for text in warned:
         warnings.warn(text, RWarning, stacklevel=2)

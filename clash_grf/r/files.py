@@ -1,0 +1,48 @@
+"""Read the tables in files that only R can open."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from clash_grf.errors import DataError
+from clash_grf.r import runtime
+from clash_grf.r.convert import frame_of
+from clash_grf.spec import one_of
+
+_PACKAGES = {
+    "rds": [],
+    "rda": [],
+    "sav": ["haven"],
+    "zsav": ["haven"],
+    "por": ["haven"],
+}
+
+
+def read_tables(path: Path, format: str) -> dict[str, pd.DataFrame]:
+    """Every data frame in the file, by name. One with no name takes the file's.
+
+    Raises:
+        DataError: The file is damaged, or holds no data frame.
+        RError: R, or haven for SPSS, is missing.
+    """
+    path, needs = Path(path), _PACKAGES[one_of("format", format, _PACKAGES)]
+    if not path.is_file():
+        raise DataError(f"{path} is not a file. Check the path.")
+    try:
+        found = runtime.call(
+            "frames", "read_tables", needs=needs, path=path, format=format
+        ).value
+    except runtime.CallFailed as error:
+        raise DataError(
+            f"{path} cannot be read as an .{format} file ({error.reason}). If it is "
+            "damaged or cut short, save it again."
+        ) from None
+    if not found["tables"]:
+        raise DataError(f"{path} holds no data frame. Save one in it, and try again.")
+    tables: dict[str, pd.DataFrame] = {}
+    for number, (name, parts) in enumerate(zip(found["names"], found["tables"]), 1):
+        name = name or path.stem
+        tables[f"{name} {number}" if name in tables else name] = frame_of(parts)
+    return tables
