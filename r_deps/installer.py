@@ -59,9 +59,9 @@ def install(
     """
     wanted = requirements(suggested)
     found = survey(wanted)
+    bridge.mend(found["R"].version, say)
     if _lacking(wanted, found):
         found = _install_lacking(wanted, say)
-    bridge.mend(found["R"].version, say)
     versions = ", ".join(f"{name} {found[name].version}" for name in wanted)
     say(f"R {found['R'].version} has {versions}.")
 

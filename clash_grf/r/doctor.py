@@ -18,7 +18,17 @@ from r_deps import bridge
 from r_deps.status import Found, last_lines, shortfall, survey
 
 _INSTALL = "Run `clash-grf install-r`."
-_START_R = "import rpy2.robjects as ro; ro.r('loadNamespace(\"stats\")')"
+# Arguments: our library, then packages. One that loads in Rscript can still fail here,
+# as when Python has already loaded an older C++ library than the package needs.
+_START_R = """
+import sys
+from rpy2 import rinterface as r
+r.initr()
+paths = r.baseenv[".libPaths"]
+paths(r.StrSexpVector([sys.argv[1], *paths()]))
+for name in ["stats", *sys.argv[2:]]:
+    r.baseenv["loadNamespace"](name)
+"""
 
 
 @dataclass(frozen=True)
@@ -75,7 +85,9 @@ def diagnose(timeout: float = 120) -> Diagnosis:
         _check_package(name, found.get(name), minimum, name in needed)
         for name, minimum in wanted.items()
     ]
-    return Diagnosis((python, r, _check_rpy2(found["R"].version, timeout), *packages))
+    loadable = [check.name for check in packages if check.required and check.ok]
+    rpy2 = _check_rpy2(found["R"].version, loadable, timeout)
+    return Diagnosis((python, r, rpy2, *packages))
 
 
 def _check_package(
@@ -88,33 +100,34 @@ def _check_package(
     return Check(name, False, f"{problem}. {remedy}", required)
 
 
-def _check_rpy2(r_version: str, timeout: float) -> Check:
+def _check_rpy2(r_version: str, packages: list[str], timeout: float) -> Check:
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     get = f'{python} -m pip install --no-cache-dir "{bridge.requirement(r_version)}"'
     try:
         version = metadata.version("rpy2")
     except metadata.PackageNotFoundError:
         return Check("rpy2", False, f"is not installed. Run `{get}`.")
-    fault = _embedding_fault(timeout)
+    fault = _embedding_fault(packages, timeout)
     if not fault:
         return Check("rpy2", True, f"{version} starts R")
     if bridge.suits(version, r_version):
         remedy = (
-            "R must be built as a shared library, for the same processor as Python. "
-            "If it is, rpy2 may have been built for another R. Run "
+            "R must be a shared library for the same processor as Python, and both "
+            "must come from conda or neither. If that holds, rpy2 may have been "
+            "built for another R. Run "
             f"`{python} -m pip uninstall rpy2 rpy2-rinterface rpy2-robjects`, "
             f"then `{get}`."
         )
     else:
         remedy = f"This release does not suit R {r_version}. {_INSTALL}"
-    return Check("rpy2", False, f"{version} does not start R. {remedy}\n{fault}")
+    return Check("rpy2", False, f"{version} cannot use R. {remedy}\n{fault}")
 
 
-def _embedding_fault(timeout: float) -> str:
-    """Why a fresh Python cannot start R through rpy2. Empty if it can."""
+def _embedding_fault(packages: list[str], timeout: float) -> str:
+    """Why a fresh Python cannot start R and load `packages`. Empty if it can."""
     try:
         done = subprocess.run(
-            [sys.executable, "-c", _START_R],
+            [sys.executable, "-c", _START_R, str(r_deps.library()), *packages],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -1,10 +1,13 @@
+import subprocess
 import sys
 
 import pytest
 
 import r_deps
 from clash_grf.r.doctor import diagnose
+from r_deps.status import script_command
 from tests.plain_r import rscript
+from tests.r_deps.packages import Mirror
 
 
 @pytest.fixture
@@ -82,3 +85,18 @@ def test_an_old_grf_and_a_crashing_rpy2_are_both_reported(
     grf, rpy2 = (check_of(diagnosis, name).detail for name in ("grf", "rpy2"))
     assert "2.3.2" in grf and "clash-grf install-r" in grf
     assert "status 70" in rpy2 and "pip install" in rpy2
+
+
+@pytest.mark.needs_r()
+def test_a_package_that_loads_only_outside_python_is_caught(
+    tmp_path, monkeypatch, grf_alone
+):
+    code = """.onLoad <- function(...) {
+      if (commandArgs()[1] == "rpy2") stop("not inside Python")
+    }"""
+    Mirror(tmp_path / "mirror", monkeypatch).offer("grf", "99.0", code=code)
+    monkeypatch.setenv("CLASH_GRF_R_LIBRARY", str(tmp_path))
+    subprocess.run(script_command("install.R", ["grf"]), check=True)
+    diagnosis = diagnose()
+    assert check_of(diagnosis, "grf").ok and not diagnosis.ok
+    assert "not inside Python" in check_of(diagnosis, "rpy2").detail
