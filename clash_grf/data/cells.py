@@ -37,8 +37,10 @@ class Cells:
     def of(cls, series: pd.Series) -> Cells:
         """Categories stay in their own order."""
         is_category = isinstance(series.dtype, pd.CategoricalDtype)
+        # Given a Series of objects, pandas would infer a type for them and warn.
+        cells = series.to_numpy() if series.dtype == object else series
         try:
-            codes, values = pd.factorize(series, sort=is_category)
+            codes, values = pd.factorize(cells, sort=is_category)
         except TypeError as error:
             nested = next((i for i, v in enumerate(series) if not np.isscalar(v)), 0)
             raise DataError(

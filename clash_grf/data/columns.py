@@ -14,14 +14,12 @@ from clash_grf.arrays import Floats
 from clash_grf.data.cells import Cells, quote_cell
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.date_spellings import ORDERS, SECONDS_A_DAY
-from clash_grf.data.levels import is_ordered, labels, labels_of, level_code
+from clash_grf.data.levels import FEW_LEVELS, is_ordered, labels, labels_of, level_code
 from clash_grf.data.spellings import read_flags
 from clash_grf.errors import DataError
 
 __all__ = ["covariate", "dates", "flags", "labels", "level_code", "numbers"]
 
-#: Text with more levels than this may be an identifier or a measurement.
-_FEW_LEVELS = 20
 _IDENTIFIER_SHARE = 0.9
 _WITH_UNIT = re.compile(r"-?[$£€¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?(%|[$£€¥]|[^\W\d][\w/]*)")
 
@@ -161,13 +159,17 @@ def _measurements(cells: Cells) -> Floats | None:
     """Text that is mostly numbers or mostly dates, where the rest is an error."""
     readings = cells.as_numbers
     advice = f"{_MEND}. {_DECLARE}"
-    if cells.mostly(~readings.strays & ~readings.missing, readings.missing):
+    numeric = ~readings.strays & ~readings.missing
+    if numeric.any():
+        # Results past a limit of detection are measurements, however many they are.
+        numeric |= [text.startswith(("<", ">", "≤", "≥")) for text in cells.texts]
+    if cells.mostly(numeric, readings.missing):
         return _text_numbers(cells, advice)
     return _text_dates(cells, advice)
 
 
 def _check_levels(cells: Cells, levels: tuple[str, ...], known: int) -> None:
-    if len(levels) <= _FEW_LEVELS:
+    if len(levels) <= FEW_LEVELS:
         return
     units = np.array([bool(_WITH_UNIT.fullmatch(text)) for text in cells.texts])
     if cells.mostly(units, cells.as_numbers.missing):

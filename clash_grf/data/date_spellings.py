@@ -39,6 +39,7 @@ _TIME = (
     r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
 )
+_PLAIN_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?)?", re.A)
 _FORMS = [
     re.compile(_WEEKDAY + form + _TIME, re.ASCII)
     for form in (
@@ -97,6 +98,16 @@ def moment(text: str) -> tuple[float, float]:
     return value, value
 
 
+def _plain_iso(texts: Sequence[str]) -> Floats | None:
+    """A short cut for the timestamps of a large export, of which no two are alike."""
+    if not all(map(_PLAIN_ISO.fullmatch, texts)):
+        return None
+    try:
+        return np.array(texts, dtype="datetime64[us]").astype(np.int64).astype(float)
+    except ValueError:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class DateReadings:
     """Some texts as microseconds since 1970 in each order, NaN where that fails."""
@@ -107,6 +118,8 @@ class DateReadings:
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> DateReadings:
+        if (values := _plain_iso(texts)) is not None:
+            return cls(values, values, np.zeros(len(texts), dtype=bool))
         both = np.array([moment(text) for text in texts], dtype=float).reshape(-1, 2)
         missing = np.array([text.casefold() in MISSING for text in texts], dtype=bool)
         return cls(both[:, 0], both[:, 1], missing)

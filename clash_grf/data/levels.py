@@ -9,7 +9,18 @@ import pandas as pd
 
 from clash_grf.arrays import Integers
 from clash_grf.data.cells import Cells
-from clash_grf.data.spellings import BLANK, MISSING, flag, number, read_flags, written
+from clash_grf.data.spellings import (
+    BLANK,
+    LARGEST_EXACT,
+    MISSING,
+    flag,
+    number,
+    read_flags,
+    written,
+)
+
+#: Text with more levels than this may be an identifier or a measurement.
+FEW_LEVELS = 20
 
 
 def labels(series: pd.Series) -> tuple[Integers, tuple[str, ...]]:
@@ -18,6 +29,9 @@ def labels(series: pd.Series) -> tuple[Integers, tuple[str, ...]]:
     Spellings that differ in case or spacing are one level, named by the commonest.
     Ordered categories keep their order. Other levels are sorted.
     """
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+        codes, values = pd.factorize(series.to_numpy(), sort=True)
+        return codes, tuple(map(written, values))
     return labels_of(Cells.of(series))
 
 
@@ -63,7 +77,8 @@ def level_code(levels: Sequence[str], wanted: object) -> int | None:
     keys = [written(level).casefold() for level in levels]
     if key in keys:
         return keys.index(key)
-    matches = [i for i, level in enumerate(keys) if number(level) == number(key)]
+    value = number(key) if abs(number(key)) < LARGEST_EXACT else np.nan
+    matches = [i for i, level in enumerate(keys) if number(level) == value]
     answers = read_flags(keys)
     if not matches and answers is not None:
         matches = [i for i, answer in enumerate(answers) if answer == flag(key)]

@@ -16,6 +16,9 @@ BLANK = frozenset({"", ".", "#n/a", "<na>"})
 #: Missing among numbers, dates or yes and no. Among names, `NA` may be a region.
 MISSING = BLANK | {"na", "n/a", "n.a.", "nan", "nat", "null", "\\n"}
 
+#: From here on, whole numbers that differ can be the same float.
+LARGEST_EXACT = 2.0**53
+
 _FLAGS = {
     **dict.fromkeys(("1", "yes", "y", "true", "t"), 1.0),
     **dict.fromkeys(("0", "no", "n", "false", "f"), 0.0),

@@ -16,10 +16,8 @@ from clash_grf.data.date_spellings import DateReadings
 from clash_grf.data.files.options import Options, option
 from clash_grf.data.files.table import Table
 from clash_grf.data.levels import is_ordered, labels
-from clash_grf.data.spellings import NumberReadings, tidy
+from clash_grf.data.spellings import LARGEST_EXACT, NumberReadings, tidy
 
-#: From here on, whole numbers that differ can be the same float.
-LARGEST_EXACT = 2.0**53
 _GLANCE = 20
 
 

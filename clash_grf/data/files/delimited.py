@@ -15,13 +15,13 @@ import pandas as pd
 
 from clash_grf.arrays import Integers
 from clash_grf.data.files import limits
-from clash_grf.data.files.conversion import LARGEST_EXACT, shown_marks
+from clash_grf.data.files.conversion import shown_marks
 from clash_grf.data.files.decoding import to_utf8
 from clash_grf.data.files.layout import Layout, find_layout
 from clash_grf.data.files.options import Options
 from clash_grf.data.files.records import ragged, records, regular_rows
 from clash_grf.data.files.table import Table
-from clash_grf.data.spellings import NumberReadings, tidy
+from clash_grf.data.spellings import LARGEST_EXACT, NumberReadings, tidy
 
 _COMMON_MISSING = ["", "NA", "N/A", ".", "NaN", "nan", "NULL"]
 _QUOTED = re.compile(rb'"[^"]*"')

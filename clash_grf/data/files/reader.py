@@ -97,6 +97,11 @@ def _explained(contents: Contents) -> Iterator[None]:
         yield
     except ClashError:
         raise
+    except MemoryError as error:
+        raise DataError(
+            f"{contents.name} does not fit in memory, or is damaged. Export only the "
+            "rows and columns that the analysis needs"
+        ) from error
     except ImportError as error:
         if contents.format not in _PACKAGES:
             raise

@@ -16,6 +16,8 @@ from clash_grf.data.files import limits, transport
 from clash_grf.data.files.contents import Contents
 from clash_grf.data.files.options import Options, option
 from clash_grf.data.files.table import Table, Tables
+from clash_grf.data.levels import FEW_LEVELS
+from clash_grf.data.spellings import number
 from clash_grf.errors import DataError
 
 Readers = dict[str, Callable[[], pd.DataFrame]]
@@ -30,7 +32,7 @@ def stored_tables(contents: Contents, options: Options) -> Tables:
             source = f'table "{name}" of {source}'
         frame = readers[name]()
         columns = [
-            _decoded(_unless_partly_labelled(column), source, options)
+            _decoded(_unless_numbers(column, contents.format), source, options)
             for _, column in frame.reset_index(drop=True).items()
         ]
         result = pd.DataFrame(dict(enumerate(columns)))
@@ -95,6 +97,11 @@ def _sas(contents: Contents) -> pd.DataFrame:
         frame = sas.read()
     if frame is None or len(frame) != expected:
         raise ValueError(f"it does not have the {expected:,} rows that it declares")
+    if not all(map(len, frame.columns)):
+        raise DataError(
+            f"{contents.name} has a column whose name cannot be read, as in files from "
+            "haven's write_sas. Save it with write_xpt or saveRDS instead"
+        )
     return frame
 
 
@@ -104,22 +111,29 @@ def _parquet(contents: Contents) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def _unless_partly_labelled(column: pd.Series) -> pd.Series:
-    """Numbers with a label for a few of them, such as 99 for "unknown", are numbers.
+def _unless_numbers(column: pd.Series, format: str) -> pd.Series:
+    """Numbers with a label for a few, such as 99 for "unknown", are not a category.
 
-    As a category, an age like that would silently become dozens of levels.
+    As one, an age like that would silently become dozens of levels. So would a
+    factor that R made of numbers because one of them was "<5".
     """
-    if not isinstance(column.dtype, pd.CategoricalDtype):
+    if not isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.ordered:
         return column
-    labelled = [isinstance(level, str) for level in column.cat.categories]
-    return column if all(labelled) else column.astype(object).infer_objects()
+    levels = column.cat.categories.tolist()
+    if format == "dta":
+        mixed = not all(isinstance(level, str) for level in levels)
+    else:
+        numeric = sum(not np.isnan(number(str(level))) for level in levels)
+        # In SPSS only labels make a category. Elsewhere, someone chose to.
+        mixed = (0 if format == "sav" else FEW_LEVELS) < numeric < len(levels)
+    return column.astype(object).infer_objects() if mixed else column
 
 
 def _decoded(column: pd.Series, source: str, options: Options) -> pd.Series:
     """SAS's bytes as text. Empty text is missing, as SAS means it to be."""
     if column.dtype != object or pd.api.types.infer_dtype(column) != "bytes":
         return column
-    codes, values = pd.factorize(column)
+    codes, values = pd.factorize(column.to_numpy())
     for encoding in [options.encoding] if options.encoding else ["utf-8", "cp1252"]:
         try:
             texts = [value.decode(encoding).strip() or np.nan for value in values]
