@@ -47,7 +47,7 @@ def paired_log_ratio(
     def of_pairs(values: Floats) -> Floats:
         return (values[treated] + values[control]) / 2
 
-    difference = rows.sign * (rows.y[treated] - rows.y[control])
+    difference: Floats = (rows.y[treated] - rows.y[control]) * float(rows.sign)
     weight = of_pairs(rows.weight)
     seen = _evaluate(function, difference)
     total = float(np.sum(weight * seen))
