@@ -1,41 +1,66 @@
 """Early warning of harm to any group in a randomised experiment.
 
-Names load on first use, so that importing the package starts no R, and the command
-line's help imports no pandas.
+Names load on first use, so that the command line's help imports no pandas.
+`__init__.pyi` shows the same names to editors and type checkers.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
 _PUBLIC = {
-    "plan": "Plan",
-    "method": "Method",
-    "results": "Look",
-    "history": "History",
-    "weights": "harm_weights",
-    "errors": "ClashError DataError PlanError RError",
-    "data.outcomes": "Binary Continuous Count",
-    "data.survival": "TimeToEvent",
-    "data.files": "read_table",
-    "r.convert": "from_r to_r",
-    "learners.base": "Effects",
-    "learners.crossfit": "KFold LeaveOneOut Progressive",
-    "learners.forest": "CausalForest CausalSurvivalForest",
-    "learners.strata": "Strata",
-    "learners.linear": "Linear",
-    "estimators": "Cox GLM MeanDifference RMST",
-    "rules": "AlphaSpending HaybittlePeto OBrienFleming Pocock WangTsiatis SPRT TwoSPRT "
-    "MaxSPRT MixtureSPRT Betting ExpectedLoss PosteriorOdds ConditionalPower "
-    "PredictiveProbability",
+    "after_stop.groups": ["Group"],
+    "after_stop.partial_stop": ["ate_after_partial_stop"],
+    "data.files": ["read_table"],
+    "data.outcomes": ["Binary", "Continuous", "Count"],
+    "data.survival": ["TimeToEvent"],
+    "errors": ["ClashError", "DataError", "PlanError", "RError"],
+    "estimators": ["GLM", "RMST", "Cox", "MeanDifference"],
+    "history": ["History"],
+    "learners.base": ["Effects"],
+    "learners.crossfit": ["KFold", "LeaveOneOut", "Progressive"],
+    "learners.forest": ["CausalForest", "CausalSurvivalForest"],
+    "learners.forest_fitted": ["FittedForest"],
+    "learners.given": ["GivenEffects"],
+    "learners.linear": ["Linear"],
+    "learners.meta": ["SLearner", "TLearner", "XLearner"],
+    "learners.screening": ["Screened"],
+    "learners.strata": ["Strata"],
+    "method": ["Method"],
+    "monitor": ["Monitor"],
+    "plan": ["Plan"],
+    "plan_file": ["read_plan", "write_plan"],
+    "r.convert": ["from_r", "to_r"],
+    "results": ["Look"],
+    "rules": [
+        "SPRT",
+        "AlphaSpending",
+        "Betting",
+        "ConditionalPower",
+        "ExpectedLoss",
+        "HaybittlePeto",
+        "MaxSPRT",
+        "MixtureSPRT",
+        "OBrienFleming",
+        "Pocock",
+        "PosteriorOdds",
+        "PredictiveProbability",
+        "TwoSPRT",
+        "WangTsiatis",
+    ],
+    "simulation.calibration": ["calibrate"],
+    "simulation.curves": ["plot_power"],
+    "simulation.paper": ["paper_study"],
+    "simulation.pilot": ["PilotScenario"],
+    "simulation.populations": ["GroupScenario", "Scenario"],
+    "simulation.runner": ["read_simulation", "simulate"],
+    "simulation.subtle": ["SUBTLE"],
+    "weights": ["harm_weights"],
 }
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 
 __all__ = sorted(_HOME)
-
-if TYPE_CHECKING:
-    pass
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""A censored time as one number per row, for learners that know nothing of censoring."""
+"""A censored time as one number a row, for learners that know no censoring."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from clash_grf.arrays import Booleans, Floats
 from clash_grf.data.trial import Trial
+from clash_grf.estimators.kaplan_meier import curve_on
 from clash_grf.learners.base import CannotFit
 
 
@@ -37,13 +38,7 @@ def pseudo_values(time: Floats, event: Booleans, horizon: float) -> Floats:
 
     With no censoring this is `min(time, horizon)`.
     """
-    seen = event & (time < horizon)
-    times, place = np.unique(np.minimum(time, horizon), return_inverse=True)
-    deaths = np.bincount(place, seen)
-    at_risk = np.bincount(place)[::-1].cumsum()[::-1]
-    hazard = deaths / at_risk
-    strips = np.cumprod(1 - hazard) * np.diff(times, append=horizon)
-    area_after = strips[::-1].cumsum()[::-1]
-    pull = area_after / np.maximum(at_risk - deaths, 1)
-    influence = np.cumsum(pull * hazard)[place] - seen * pull[place]
-    return times[0] + area_after[0] + len(time) * influence
+    grid, step = np.unique(time, return_inverse=True)
+    curve = curve_on(grid, step, event, np.ones(len(time)))
+    influence = curve.influence(horizon, step, event)
+    return curve.restricted_mean(horizon) + len(time) * influence

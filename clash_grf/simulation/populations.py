@@ -1,4 +1,4 @@
-"""Made-up populations: who enters a simulated trial, and what treatment does to them."""
+"""Made-up populations: who enters a trial, and what treatment does to them."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Floats
+from clash_grf.arrays import Booleans, Floats
 from clash_grf.errors import PlanError
 from clash_grf.spec import Spec, number, whole_number
 
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Covariates, each person's effect (positive for harm) and outcome without it."""
+    """Covariates, effects (positive for harm), and shifts that both arms share.
+
+    `group` is whom the oracle watches when nobody is harmed.
+    """
 
     covariates: dict[str, Any]
     effect: Floats
+    group: Booleans
     shift: Floats | float = 0.0
 
 
@@ -38,7 +42,6 @@ class Population(Spec):
     treated_sd: float | None = None
     dispersion: float = 1.0
     paired: bool = False
-    size: int | None = None
     accrual: float = 12.0
     dropout: float = 0.0
 
@@ -48,8 +51,6 @@ class Population(Spec):
         self._set("sd", number("sd", self.sd, 0))
         if self.treated_sd is not None:
             self._set("treated_sd", number("treated_sd", self.treated_sd, 0))
-        if self.size is not None:
-            self._set("size", whole_number("size", self.size))
         for name in ("dispersion", "accrual", "dropout"):
             if getattr(self, name) != 0:
                 self._set(name, number(name, getattr(self, name), 0))
@@ -86,7 +87,6 @@ class Scenario(Population):
         treated_sd: The same in the treated arm, where it differs.
         dispersion: A count's variance is `mean + dispersion * mean^2`.
         paired: People arrive in treated and control pairs that share covariates.
-        size: Participants; needed only where the plan's looks do not count them.
         accrual: For a time to event, people enter evenly over this long.
         dropout: For a time to event, the hazard of being lost to follow-up.
     """
@@ -135,6 +135,7 @@ class Scenario(Population):
         return People(
             {f"x{j + 1}": column for j, column in enumerate(values)},
             np.where(member, effects[part], self.others),
+            member,
             self.prognostic * values[-1],
         )
 
@@ -167,4 +168,5 @@ class GroupScenario(Population):
         shares = np.array(self.shares or np.ones(count))
         codes = rng.choice(count, size, p=shares / shares.sum())
         group = pd.Categorical.from_codes(codes, [str(g + 1) for g in range(count)])
-        return People({"group": group}, np.array(self.effects)[codes])
+        effects = np.array(self.effects)
+        return People({"group": group}, effects[codes], codes == effects.argmax())

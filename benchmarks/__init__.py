@@ -1,0 +1,1 @@
+"""Studies and timings whose results are in the docs."""

@@ -1,0 +1,25 @@
+"""Measured tables, written into the docs between named markers."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print `text`, and put it after `<!-- name -->` in the docs page."""
+    print(f"\n{name}\n\n{text}", flush=True)
+    path = ROOT / "docs" / page
+    block = re.compile(rf"<!-- {re.escape(name)} -->\n.*?<!-- end -->", re.DOTALL)
+    new = f"<!-- {name} -->\n\n{text}\n\n<!-- end -->"
+    updated, found = block.subn(lambda _: new, path.read_text(encoding="utf-8"))
+    if not found:
+        raise SystemExit(f"{path} has no place for {name}.")
+    path.write_text(updated, encoding="utf-8")

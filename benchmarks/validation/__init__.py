@@ -1,0 +1,1 @@
+"""The validation study behind docs/validation.md."""

@@ -1,0 +1,180 @@
+"""How often the default method stops when nobody is harmed, all looks counted."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import clash_grf as cg
+from benchmarks.pages import publish, table
+from benchmarks.validation.study import ALPHA, SavedForest, plan, rate, run
+
+#: Added to a cell's seed when it is run again.
+FRESH = 10_000
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    seed: int
+    plan: cg.Plan
+    scenario: Any = cg.Scenario()
+    runs: int = 4000
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def lognormal(size: int, rng: np.random.Generator, treated: float = 0.5) -> Any:
+    """Zero for four in five, and lognormal for the rest."""
+    covariates = {f"x{j}": rng.integers(0, 2, size) for j in range(1, 6)}
+    y = (rng.random(size) < 0.2) * rng.lognormal(size=size)
+    return pd.DataFrame({**covariates, "treated": rng.random(size) < treated, "y": y})
+
+
+def normal_pairs(difference: Any) -> Any:
+    """The log-likelihood ratio of a harm of 0.1, for differences of variance 2."""
+    return (0.1 * difference - 0.1**2 / 2) / 2
+
+
+def survival(**parts: Any) -> cg.Plan:
+    """The paper's time-to-event design."""
+    design = cg.paper_study("time-to-event")["plan"]
+    return plan(outcome=design.outcome, looks=design.looks, delta=0.05, **parts)
+
+
+NO_HAZARD = cg.Scenario(dropout=0.014 / 12)
+PATIENTS = {"size": 2000}
+MANY_LOOKS = range(160, 4001, 160)
+
+GROUP_SEQUENTIAL = {
+    "O'Brien-Fleming": cg.OBrienFleming(),
+    "Pocock": cg.Pocock(),
+    "Wang-Tsiatis": cg.WangTsiatis(),
+    "Haybittle-Peto": cg.HaybittlePeto(),
+    "Pocock-type spending": cg.AlphaSpending(spending="pocock"),
+    "power-family spending": cg.AlphaSpending(spending="power", parameter=2),
+    "Hwang-Shih-DeCani spending": cg.AlphaSpending(
+        spending="hwang-shih-decani", parameter=-4
+    ),
+}
+SEQUENTIAL = {
+    "SPRT": cg.SPRT(effect=0.1),
+    "generic SPRT": cg.SPRT(log_likelihood_ratio=normal_pairs),
+    "2-SPRT": cg.TwoSPRT(effect=0.2),
+    "MaxSPRT": cg.MaxSPRT(),
+    "mixture SPRT": cg.MixtureSPRT(variance=0.01),
+    "expected loss": cg.ExpectedLoss(),
+    "posterior odds": cg.PosteriorOdds(variance=0.01),
+}
+
+
+def forest_cells() -> list[Cell]:
+    grid = cg.CausalSurvivalForest(num_trees=200, failure_times=50, fast_logrank=True)
+    return [
+        Cell("Gaussian, binary covariates", 101, plan(learner=SavedForest(500)), runs=1000),
+        Cell("time to event, Cox", 103, survival(learner=grid), NO_HAZARD, 500, PATIENTS),
+        Cell(
+            "Gaussian, continuous covariates",
+            102,
+            plan(learner=SavedForest(200)),
+            cg.Scenario(continuous=True),
+            runs=1000,
+        ),
+    ]
+
+
+def estimator_cells() -> list[Cell]:
+    binary = partial(plan, outcome=cg.Binary("y"), delta=0.05)
+    count = partial(plan, outcome=cg.Count("y"))
+    smooth = cg.Scenario(continuous=True, prognostic=1)
+    return [
+        Cell("mean difference", 111, plan()),
+        Cell("mean difference, continuous covariates", 112, plan(learner=cg.Linear()), smooth),
+        Cell("Gaussian GLM", 113, plan(estimator=cg.GLM("gaussian"))),
+        Cell("logistic GLM", 114, binary(estimator=cg.GLM("logistic"))),
+        Cell("Poisson GLM, overdispersed counts", 115, count(estimator=cg.GLM("poisson"))),
+        Cell("negative binomial GLM", 116, count(estimator=cg.GLM("negative-binomial"))),
+        Cell("Cox", 117, survival(), NO_HAZARD, options=PATIENTS),
+        Cell("RMST", 118, survival(estimator=cg.RMST()), NO_HAZARD, options=PATIENTS),
+    ]
+
+
+def rule_cells() -> list[Cell]:
+    ten = partial(plan, looks=range(400, 4001, 400))
+    bounded = partial(ten, outcome=cg.Binary("y"), delta=0.05)
+    fixed = cg.Method(crossfit=cg.Progressive(400))
+    betting = {"rules": {"betting, binary outcome": cg.Betting()}}
+    return [
+        Cell("4 looks", 121, plan(), options={"rules": GROUP_SEQUENTIAL}),
+        Cell("10 looks", 122, ten(), options={"rules": SEQUENTIAL}),
+        Cell("10 looks, for bets", 123, bounded(), options=betting),
+        Cell("10 looks, Progressive", 124, ten(method=fixed), options={"rules": SEQUENTIAL}),
+        Cell("10 looks, Progressive, for bets", 125, bounded(method=fixed), options=betting),
+    ]
+
+
+def hard_cells() -> list[Cell]:
+    small = plan(looks=[50, 100, 150, 200])
+    rare = plan(outcome=cg.Binary("y"), delta=0.01)
+    unequal = cg.Scenario(treated_sd=2)
+    cells = [
+        Cell("N = 200", 131, small, cg.Scenario(covariates=3)),
+        Cell("N = 200, linear", 132, replace(small, learner=cg.Linear())),
+        Cell("treated sd twice the control's", 133, plan(), unequal),
+        Cell("a prognostic covariate worth 3 sd", 134, plan(), cg.Scenario(prognostic=3)),
+        Cell("binary outcome at 2%", 135, rare, cg.Scenario(baseline=0.02)),
+        Cell("zero-inflated lognormal", 136, plan(), lognormal),
+        Cell("25 looks", 137, plan(looks=MANY_LOOKS)),
+        Cell("a quarter helped by 0.4, the rest unaffected", 138, plan(), cg.Scenario(-0.4, share=0.25)),
+    ]
+    for seed, share in ((140, 0.2), (150, 0.8)):
+        uneven, name = plan(propensity=share), f"{share:.0%} treated"
+        cells += [
+            Cell(name, seed, uneven),
+            Cell(f"{name}, treated sd twice the control's", seed + 1, uneven, unequal),
+            Cell(f"{name}, zero-inflated lognormal", seed + 2, uneven, partial(lognormal, treated=share)),
+        ]
+    return cells
+
+
+def _measured(cell: Cell, seed: int) -> pd.DataFrame:
+    options = {"runs": cell.runs, "seed": seed, "compare": "plan", **cell.options}
+    results = run(f"false stops {seed} {cell.name}", cell.plan, cell.scenario, **options)
+    return results[results["look"] == results["look"].max()].set_index("rule")
+
+
+def _rows(cell: Cell) -> Iterator[list[str]]:
+    limit = ALPHA + 2 * math.sqrt(ALPHA * (1 - ALPHA) / cell.runs)
+
+    def above(row: Any) -> bool:
+        return row["stopped"] + row["failed"] / cell.runs > limit
+
+    learner = cell.plan.learner
+    trees = getattr(learner, "trees", getattr(learner, "num_trees", None))
+    stage_one = f"grf, {trees} trees" if trees else f"`{type(learner).__name__}`"
+    for rule, row in _measured(cell, cell.seed).iterrows():
+        name = cell.name
+        if "rules" in cell.options:
+            name = f"{rule}; {name.removesuffix(', for bets')}"
+        verdict = "holds"
+        if above(row):
+            again = _measured(cell, cell.seed + FRESH).loc[rule]
+            verdict = f"{'**FAILS**' if above(again) else 'holds'}: {rate(again, 1)} on fresh seeds"
+        yield [name, stage_one, f"{cell.runs:,}", rate(row, 1), verdict]
+
+
+def report(name: str, cells: list[Cell]) -> None:
+    header = ["setting", "Stage 1", "runs", "false stops, %", "verdict"]
+    rows = [row for cell in cells for row in _rows(cell)]
+    publish("validation.md", name, table(header, rows))
+
+
+PARTS = {
+    "estimators": lambda: report("estimators", estimator_cells()),
+    "hard-cases": lambda: report("hard-cases", hard_cells()),
+    "rules": lambda: report("rules", rule_cells()),
+    "forests": lambda: report("forests", forest_cells()),
+}

@@ -1,0 +1,82 @@
+from clash_grf.after_stop.groups import Group as Group
+from clash_grf.after_stop.partial_stop import (
+    ate_after_partial_stop as ate_after_partial_stop,
+)
+from clash_grf.data.files import read_table as read_table
+from clash_grf.data.outcomes import (
+    Binary as Binary,
+    Continuous as Continuous,
+    Count as Count,
+)
+from clash_grf.data.survival import TimeToEvent as TimeToEvent
+from clash_grf.errors import (
+    ClashError as ClashError,
+    DataError as DataError,
+    PlanError as PlanError,
+    RError as RError,
+)
+from clash_grf.estimators import (
+    GLM as GLM,
+    RMST as RMST,
+    Cox as Cox,
+    MeanDifference as MeanDifference,
+)
+from clash_grf.history import History as History
+from clash_grf.learners.base import Effects as Effects
+from clash_grf.learners.crossfit import (
+    KFold as KFold,
+    LeaveOneOut as LeaveOneOut,
+    Progressive as Progressive,
+)
+from clash_grf.learners.forest import (
+    CausalForest as CausalForest,
+    CausalSurvivalForest as CausalSurvivalForest,
+)
+from clash_grf.learners.forest_fitted import FittedForest as FittedForest
+from clash_grf.learners.given import GivenEffects as GivenEffects
+from clash_grf.learners.linear import Linear as Linear
+from clash_grf.learners.meta import (
+    SLearner as SLearner,
+    TLearner as TLearner,
+    XLearner as XLearner,
+)
+from clash_grf.learners.screening import Screened as Screened
+from clash_grf.learners.strata import Strata as Strata
+from clash_grf.method import Method as Method
+from clash_grf.monitor import Monitor as Monitor
+from clash_grf.plan import Plan as Plan
+from clash_grf.plan_file import read_plan as read_plan, write_plan as write_plan
+from clash_grf.r.convert import from_r as from_r, to_r as to_r
+from clash_grf.results import Look as Look
+from clash_grf.rules import (
+    SPRT as SPRT,
+    AlphaSpending as AlphaSpending,
+    Betting as Betting,
+    ConditionalPower as ConditionalPower,
+    ExpectedLoss as ExpectedLoss,
+    HaybittlePeto as HaybittlePeto,
+    MaxSPRT as MaxSPRT,
+    MixtureSPRT as MixtureSPRT,
+    OBrienFleming as OBrienFleming,
+    Pocock as Pocock,
+    PosteriorOdds as PosteriorOdds,
+    PredictiveProbability as PredictiveProbability,
+    TwoSPRT as TwoSPRT,
+    WangTsiatis as WangTsiatis,
+)
+from clash_grf.simulation.calibration import calibrate as calibrate
+from clash_grf.simulation.curves import plot_power as plot_power
+from clash_grf.simulation.paper import paper_study as paper_study
+from clash_grf.simulation.pilot import PilotScenario as PilotScenario
+from clash_grf.simulation.populations import (
+    GroupScenario as GroupScenario,
+    Scenario as Scenario,
+)
+from clash_grf.simulation.runner import (
+    read_simulation as read_simulation,
+    simulate as simulate,
+)
+from clash_grf.simulation.subtle import SUBTLE as SUBTLE
+from clash_grf.weights import harm_weights as harm_weights
+
+__version__: str

@@ -1,0 +1,176 @@
+"""One simulated trial, monitored by every contender on the same data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from clash_grf import look
+from clash_grf.arrays import Booleans
+from clash_grf.data.cohort import read_cohort
+from clash_grf.data.covariates import Covariates
+from clash_grf.data.timeline import Snapshot, Timeline
+from clash_grf.data.trial import Trial
+from clash_grf.errors import PlanError
+from clash_grf.estimators.base import Weighting
+from clash_grf.evidence import Evidence
+from clash_grf.history import planned_snapshots
+from clash_grf.learners.crossfit import Fitting
+from clash_grf.plan import LARGEST_SEED, Plan
+from clash_grf.results import Moment
+from clash_grf.simulation.contenders import Contender
+from clash_grf.simulation.draws import Draw
+from clash_grf.simulation.subtle import SUBTLE
+
+T = TypeVar("T")
+
+#: The look that stopped (0 for none), participants, and harmed participants treated;
+#: or the error that ended the run.
+Ending = list[Any] | str
+
+#: Evidence, and its share of alpha.
+Tests = list[tuple[Evidence, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A scenario, with the contenders as adapted to its columns."""
+
+    source: Any
+    contenders: tuple[Contender, ...]
+    size: int
+    seed: int
+
+    def draw(self, run: int) -> tuple[Draw, int]:
+        """A run's data and Stage 1's seed, which depend on `seed` and `run` alone."""
+        rng = np.random.default_rng([self.seed, run])
+        seed = int(rng.integers(LARGEST_SEED))
+        return self.source.draw(self.contenders[0].plan, self.size, rng), seed
+
+    def run(self, run: int) -> list[Ending]:
+        """How the run ends for each contender."""
+        try:
+            trial = _Run(*self.draw(run))
+        except Exception as error:
+            return [_failure(error)] * len(self.contenders)
+        endings: list[Ending] = []
+        for contender in self.contenders:
+            try:
+                endings.append(trial.monitor(contender))
+            except Exception as error:
+                endings.append(_failure(error))
+        return endings
+
+
+def _failure(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+class _Run:
+    """One draw, with the work that contenders share done once, and only if needed."""
+
+    def __init__(self, draw: Draw, seed: int) -> None:
+        self.draw, self.seed = draw, seed
+        self._done: dict[Any, Any] = {}
+
+    def _once(self, key: Any, work: Callable[[], T]) -> T:
+        if key not in self._done:
+            self._done[key] = work()
+        return self._done[key]
+
+    def snapshots(self, plan: Plan) -> list[Snapshot]:
+        def read() -> list[Snapshot]:
+            cohort = read_cohort(self.draw.frame, plan)
+            return planned_snapshots(Timeline(plan, cohort))[0]
+
+        return self._once(("data", plan.extra_columns), read)
+
+    def monitor(self, contender: Contender) -> Ending:
+        """Take looks until one crosses."""
+        rule, snapshots = contender.plan.rule, self.snapshots(contender.plan)
+        earlier: list[Moment] = []
+        stopped = 0
+        for snapshot, tests in zip(snapshots, self._tests(contender, snapshots)):
+            schedule = look.schedule_of(snapshot, earlier)
+            earlier.append(Moment(snapshot.time, snapshot.information))
+            if any(
+                rule.decide(evidence, schedule, rule.alpha * share).crossed
+                for evidence, share in tests
+            ):
+                stopped = len(earlier)
+                break
+        trial, harmed = snapshot.trial, self.draw.harmed
+        exposed = None if harmed is None else int(trial.treated @ harmed[trial.position])
+        return [stopped, len(trial), exposed]
+
+    def _tests(
+        self, contender: Contender, snapshots: Sequence[Snapshot]
+    ) -> Iterator[Tests]:
+        plan, baseline = contender.plan, contender.baseline
+        whole = snapshots[-1].trial
+        if isinstance(baseline, SUBTLE):
+            sizes = [len(snapshot.trial) for snapshot in snapshots]
+            for evidence in baseline.evidence(whole, sizes, self.seed):
+                yield [(evidence, 1.0)]
+            return
+        for number, snapshot in enumerate(snapshots):
+            trial = snapshot.trial
+            if baseline is None:
+                key = (id(plan.learner), plan.method, plan.delta)
+                work = lambda: self._clash(plan, trial, number)  # noqa: E731
+            else:
+                key = (baseline, plan.method.variance, 0.0)
+                work = lambda: self._in_groups(plan, baseline, trial, whole)  # noqa: E731
+            yield self._once((key, id(plan.estimator), number), work)
+
+    def _clash(self, plan: Plan, trial: Trial, number: int) -> Tests:
+        stage = (id(plan.learner), plan.method.crossfit)
+        fitting = Fitting(self.seed, memory=self._once(("memory", stage), dict))
+        fit = self._once((stage, number), lambda: look.stage_one(plan, trial, fitting))
+        share, evidence = plan.method.pooled_share, plan.estimator.evidence
+        tests = [(evidence(trial, look.weighted(plan, trial, fit)), 1 - share)]
+        if share:
+            tests.append((evidence(trial, look.pooled(plan, trial, fit)), share))
+        return tests
+
+    def _in_groups(self, plan: Plan, baseline: str, trial: Trial, whole: Trial) -> Tests:
+        """The plan's test in each of some groups fixed in advance, sharing alpha."""
+        if baseline == "pooled":
+            groups = [np.ones(len(trial), bool)]
+        elif baseline == "bonferroni":
+            groups = subgroups(trial.covariates, whole.covariates)
+        elif self.draw.watched is not None:
+            groups = [self.draw.watched[trial.position]]
+        else:
+            raise PlanError('The oracle needs the generator to give a "harmed" column.')
+        return [(_within(plan, trial, group), 1 / len(groups)) for group in groups]
+
+
+def _within(plan: Plan, trial: Trial, group: Booleans) -> Evidence:
+    if not group.any():
+        return Evidence.none("the group is empty")
+    mean = np.broadcast_to(trial.y[group].mean(), len(trial))
+    baseline = None if trial.kind == "survival" else mean
+    weighting = Weighting(group.astype(float), plan.method.variance, baseline)
+    return plan.estimator.evidence(trial, weighting)
+
+
+def subgroups(covariates: Covariates, whole: Covariates) -> list[Booleans]:
+    """Each level of each covariate, and each side of a numeric one's median.
+
+    They are defined on the `whole` trial, so that every look tests the same ones.
+    """
+    groups = []
+    for covariate in covariates:
+        everyone = whole[covariate.name]
+        known = everyone.values[~everyone.missing]
+        values = np.unique(known)
+        if covariate.levels is not None or len(values) <= 2:
+            groups += [covariate.values == value for value in values]
+        else:
+            middle = min(np.median(known), values[-2])
+            groups += [covariate.values <= middle, covariate.values > middle]
+    return groups

@@ -1,0 +1,232 @@
+"""Running a study: every scenario, many times, on any executor."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import itertools
+import os
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from clash_grf.errors import PlanError
+from clash_grf.executors import executor_for, ordered_map
+from clash_grf.plan import Plan
+from clash_grf.progress import bar, showing
+from clash_grf.r.runtime import RWarning
+from clash_grf.simulation import store
+from clash_grf.simulation.contenders import Contender, contenders, labelled
+from clash_grf.simulation.draws import Generated, Synthetic
+from clash_grf.simulation.one_run import Case
+from clash_grf.simulation.pilot import Pilot, PilotScenario
+from clash_grf.simulation.populations import Population
+from clash_grf.simulation.summary import summarise
+from clash_grf.spec import settings, whole_number
+
+#: Quick runs are sent to workers in batches that take about this long.
+BATCH_SECONDS = 0.25
+
+
+def simulate(
+    plan: Plan,
+    scenarios: Any,
+    *,
+    runs: int = 1000,
+    compare: Any = ("plan", "pooled"),
+    rules: Any = None,
+    size: int | None = None,
+    seed: int | None = None,
+    workers: Any = None,
+    path: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A plan's operating characteristics for harm.
+
+    Args:
+        plan: The design to try.
+        scenarios: One, a list, or a dict from labels. Each is a `Scenario`, a
+            `GroupScenario`, a `PilotScenario`, or a function `(size, rng)` that
+            returns a frame with the plan's columns and, if known, a boolean `harmed`.
+        runs: Trials simulated for each scenario.
+        compare: What monitors the same draws: a list, or a dict from labels. Each is
+            `"plan"`, `"default"`, `"paper"`, `"pooled"`, `"oracle"`, `"bonferroni"`,
+            `"subtle"`, a `Method`, a `SUBTLE`, or a `Plan` that differs in `delta`,
+            learner, estimator, method or rule.
+        rules: Rules to try with each of those, in place of the plan's.
+        size: Participants in a trial, where the plan's looks do not count them.
+        seed: The plan's by default. Results depend on it alone, not on `workers`.
+        workers: A number of processes, by default one a core; a
+            `concurrent.futures` executor; or a Dask client.
+        path: A file that results are saved to as they come, and resumed from.
+        progress: Whether to show progress; by default only on a terminal.
+
+    Returns:
+        A row for each scenario, method, rule and look. `stop_here` is the chance of
+        stopping at that look and `stopped` by it, with the 95% Monte Carlo interval
+        `low` to `high`. `expected_size` and `expected_harmed_treated` are for the
+        whole trial. `failed` of the `runs` ended in an error, the commonest of which
+        is `error`: they count as not stopping, except in `high`.
+    """
+    if not isinstance(plan, Plan):
+        raise PlanError(f"simulate takes a Plan first, not {type(plan).__name__}.")
+    runs = whole_number("runs", runs)
+    size = _size(plan, size)
+    seed = plan.seed if seed is None else whole_number("seed", seed, least=0)
+    if workers is None:
+        workers = min(_cores(), runs)
+    compared = contenders(plan, compare, rules)
+    named = labelled(scenarios, "scenarios", _label)
+    running = compared if workers == 1 else _on_one_thread(compared)
+    cases = [_case(scenario, running, size, seed) for scenario in named.values()]
+    study = {
+        "seed": seed,
+        "size": size,
+        "looks": settings(plan.looks or [size]),
+        "scenarios": [_described(*pair, case) for pair, case in zip(named.items(), cases)],
+        "contenders": settings(compared),
+    }
+    wanted = [(index, run) for run in range(runs) for index in range(len(cases))]
+    saving: Any = store.opened(Path(path), study) if path else nullcontext(({}, None))
+    with saving as (results, file), showing(progress):
+        left = [key for key in wanted if key not in results]
+        with executor_for(workers if left else None) as executor:
+            with closing(_results(cases, left, executor)) as finished:
+                for key, endings in bar(finished, "Runs", len(left)):
+                    results[key] = endings
+                    if file is not None:
+                        store.append(file, {key: endings})
+    return _reported(study, {key: results[key] for key in wanted})
+
+
+def read_simulation(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """The frame that `simulate` returns, from the runs saved in `path` so far."""
+    study, results, _ = store.load(Path(path))
+    return _reported(study, results)
+
+
+def _reported(study: dict[str, Any], results: store.Results) -> pd.DataFrame:
+    errors = [e for endings in results.values() for e in endings if isinstance(e, str)]
+    if errors:
+        warnings.warn(
+            f"{len(errors):,} simulated analyses failed; see the failed and error "
+            f"columns. The first: {errors[0]}",
+            stacklevel=3,
+        )
+    return summarise(study, results)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _size(plan: Plan, size: int | None) -> int:
+    if size is not None:
+        return whole_number("size", size)
+    if not plan.looks or plan.looks_by != "participants":
+        raise PlanError(
+            "The plan's looks do not count participants: say how many a trial has "
+            "with size= (--size)."
+        )
+    return plan.looks[-1]
+
+
+def _label(scenario: Any) -> str:
+    if not isinstance(scenario, (Population, PilotScenario)):
+        return getattr(scenario, "__name__", type(scenario).__name__)
+    fields = sorted(dataclasses.fields(scenario), key=lambda field: bool(field.kw_only))
+    given = [
+        f"{field.name}={value:g}" if isinstance(value, float) else f"{field.name}={value}"
+        for field in fields
+        if isinstance(value := getattr(scenario, field.name), (int, float, str, tuple))
+        and field.name != "data"
+        and (value != field.default or field.name == "effect")
+    ]
+    return ", ".join(given)
+
+
+def _on_one_thread(compared: Sequence[Contender]) -> tuple[Contender, ...]:
+    """The contenders with single-threaded forests, since workers fill the cores."""
+    learners = {
+        id(learner): replace(learner, num_threads=1)
+        for contender in compared
+        if getattr(learner := contender.plan.learner, "num_threads", 1) is None
+    }
+    return tuple(
+        replace(c, plan=replace(c.plan, learner=learners[id(c.plan.learner)]))
+        if id(c.plan.learner) in learners
+        else c
+        for c in compared
+    )
+
+
+def _case(scenario: Any, compared: Sequence[Contender], size: int, seed: int) -> Case:
+    source: Any
+    if isinstance(scenario, Population):
+        source = Synthetic(scenario)
+    elif isinstance(scenario, PilotScenario):
+        source = Pilot(scenario, compared[0].plan)
+    elif callable(scenario) and not isinstance(scenario, type):
+        source = Generated(scenario)
+    else:
+        raise PlanError(
+            f"{scenario!r} is not a scenario: pass Scenario(...), GroupScenario(...), "
+            "PilotScenario(...) or a function (size, rng) that returns a frame."
+        )
+    adapted = tuple(replace(c, plan=source.adapt(c.plan)) for c in compared)
+    return Case(source, adapted, size, seed)
+
+
+def _described(label: str, scenario: Any, case: Case) -> dict[str, Any]:
+    """A scenario for the results file. The user's own are known by what they draw."""
+    effect = getattr(scenario, "effect", getattr(scenario, "effects", None))
+    described = {
+        "label": label,
+        "effect": max(effect) if isinstance(effect, tuple) else effect,
+    }
+    if isinstance(scenario, Population):
+        case.draw(0)  # Impossible settings should fail now, not in every run.
+        return described | {"settings": settings(scenario)}
+    try:
+        frame = case.draw(0)[0].frame
+    except Exception:
+        if isinstance(scenario, PilotScenario):
+            raise
+        return described | {"fingerprint": None}  # The run will report it.
+    text = frame.to_csv(index=False, float_format="%.9g", lineterminator="\n")
+    return described | {"fingerprint": hashlib.sha256(text.encode()).hexdigest()}
+
+
+def _results(cases: Sequence[Case], keys: list[tuple[int, int]], executor: Any) -> Any:
+    """Each key with its endings, from batches sized by how long the last one took."""
+    pending, count = iter(keys), 1
+
+    def batches() -> Iterator[list[tuple[int, int]]]:
+        while batch := list(itertools.islice(pending, count)):
+            yield batch
+
+    ahead = 1 if executor is None else 64
+    done = ordered_map(partial(_run_batch, cases), batches(), executor, ahead)
+    with closing(done):  # type: ignore[type-var]
+        for results, seconds in done:
+            count = max(int(BATCH_SECONDS * len(results) / (seconds + 1e-6)), 1)
+            yield from results.items()
+
+
+def _run_batch(
+    cases: Sequence[Case], keys: list[tuple[int, int]]
+) -> tuple[store.Results, float]:
+    started = time.perf_counter()
+    with showing(False), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=RWarning)
+        results = {(index, run): cases[index].run(run) for index, run in keys}
+    return results, time.perf_counter() - started

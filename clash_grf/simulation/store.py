@@ -1,0 +1,110 @@
+"""A simulation's results file: a line of settings, then a line for each run."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from filelock import FileLock, Timeout
+
+from clash_grf import __version__
+from clash_grf.errors import DataError, PlanError
+from clash_grf.simulation.one_run import Ending
+
+FORMAT = "clash-grf simulation"
+FORMAT_VERSION = 1
+
+#: Each contender's ending, by scenario and run.
+Results = dict[tuple[int, int], list[Ending]]
+
+
+def load(path: Path) -> tuple[dict[str, Any], Results, int]:
+    """The study, its finished runs, and the bytes up to the last whole line."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    whole = content[: content.rfind(b"\n") + 1]
+    first, *lines = whole.splitlines() or [b""]
+    try:
+        header = json.loads(first)
+        version = header["format_version"] if header["format"] == FORMAT else None
+    except (ValueError, KeyError, TypeError):
+        version = None
+    if not isinstance(version, int):
+        raise DataError(f"{path} is not a simulation's results: choose another path.")
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {version}, and this clash-grf reads up to "
+            f"{FORMAT_VERSION}: upgrade it."
+        )
+    study, results = header["study"], {}
+    for number, line in enumerate(lines, 2):
+        try:
+            scenario, run, endings = json.loads(line)
+            if len(endings) != len(study["contenders"]):
+                raise ValueError
+            results[range(len(study["scenarios"])).index(scenario), int(run)] = endings
+        except (ValueError, TypeError):
+            raise DataError(
+                f"Line {number} of {path} is damaged: delete that line, and its run "
+                "will be done again."
+            ) from None
+    return study, results, len(whole)
+
+
+@contextmanager
+def opened(path: Path, study: dict[str, Any]) -> Iterator[tuple[Results, IO[bytes]]]:
+    """The runs already saved for this study, and the file to add more to."""
+    if not path.parent.is_dir():
+        raise DataError(f"Cannot write {path}: its folder does not exist.")
+    try:
+        with FileLock(f"{path}.lock", timeout=0):
+            if not path.exists() or not path.stat().st_size:
+                _begin(path, study)
+            saved, results, length = load(path)
+            changed = next(differences(saved, study), None)
+            if changed:
+                raise PlanError(
+                    f"{path} holds another study: {changed}. Choose another path, or "
+                    "delete that file."
+                )
+            with open(path, "r+b") as file:
+                file.truncate(length)  # A kill can leave half a line.
+                file.seek(length)
+                yield results, file
+    except Timeout:
+        raise DataError(f"Another simulation is writing {path}: wait for it.") from None
+
+
+def _begin(path: Path, study: dict[str, Any]) -> None:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    line = json.dumps({**header, "clash-grf": __version__, "study": study})
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_text(f"{line}\n", encoding="utf-8")
+    os.replace(draft, path)
+
+
+def append(file: IO[bytes], results: Results) -> None:
+    for key, endings in results.items():
+        file.write(json.dumps([*key, endings], separators=(",", ":")).encode() + b"\n")
+    file.flush()
+
+
+def differences(saved: Any, now: Any, where: str = "") -> Iterator[str]:
+    """Where two studies differ. Settings newer than the saved study do not count."""
+    if isinstance(saved, dict) and isinstance(now, dict):
+        for key in saved:
+            if key != "num_threads":
+                yield from differences(saved[key], now.get(key), f"{where}.{key}")
+    elif isinstance(saved, list) and isinstance(now, list):
+        if len(saved) != len(now):
+            yield f"it has {len(saved)} {where.lstrip('.')}, not {len(now)}"
+        for position, pair in enumerate(zip(saved, now)):
+            yield from differences(*pair, f"{where}[{position}]")
+    elif saved != now:
+        yield f"its {where.lstrip('.')} is {saved!r}, not {now!r}"
