@@ -15,7 +15,8 @@ from clash_grf.learners import forest_memory, forest_survival
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.forest_model import ForestModel, effects_of, notes_of
 from clash_grf.learners.forest_settings import TUNABLE, ForestSettings
-from clash_grf.r import runtime
+from clash_grf.r import labels, runtime
+from clash_grf.r.stored import Stored
 from clash_grf.spec import number, one_of, whole_number
 
 #: Parts of grf's errors that blame the data so far, and what each means here.
@@ -48,12 +49,13 @@ class _Forest(ForestSettings):
         self, trial: Trial, seed: int, out_of_bag: bool
     ) -> tuple[ForestModel, dict[str, Any]]:
         self._check(trial, seed)
-        arguments = self._arguments(trial)
-        size = forest_memory.size_of(self, trial, self._times(trial, arguments))
+        arguments, x = self._arguments(trial), trial.covariates.matrix()
+        size = forest_memory.size_of(self, x, self._times(trial, arguments))
         forest_memory.make_room(size)
-        names = [feature.name for feature in trial.covariates.features]
+        features = trial.covariates.features
+        names = list(labels.texts(feature.name for feature in features))
         arguments |= {
-            "X": runtime.Matrix(trial.covariates.matrix(), names),
+            "X": runtime.Matrix(x, names),
             "Y": trial.y,
             "W": trial.treated,
             "W.hat": trial.propensity,
@@ -78,7 +80,8 @@ class _Forest(ForestSettings):
         forest = answer.value["forest"]
         forest.footprint = size.kept
         notes = notes_of(answer.warnings)
-        return ForestModel(forest, self.num_threads, notes), answer.value
+        model = ForestModel(Stored(forest), features, self.num_threads, notes)
+        return model, answer.value
 
     def _check(self, trial: Trial, seed: int) -> None:
         if not 0 <= seed < 2**32:
@@ -120,6 +123,11 @@ def _column(trial: Trial, argument: str, name: Hashable) -> Floats:
     column = trial.extra[name]
     if column.levels is not None or not np.isfinite(column.values).all():
         raise DataError(f'{argument}: column "{name}" needs a number in every row.')
+    if np.ptp(trial.y) and np.array_equal(column.values, trial.y):
+        raise PlanError(
+            f'{argument}: column "{name}" is the outcome, which must not shape its own '
+            "weight. Name a column from before randomisation."
+        )
     return column.values
 
 
@@ -169,6 +177,9 @@ class CausalForest(_Forest):
             if isinstance(self.y_hat, Iterable):
                 raise PlanError("y_hat takes a number or a column's name, not values.")
             self._set("y_hat", number("y_hat", self.y_hat))
+        # The regression forest for Y.hat is honest whatever the causal one is.
+        if self.honesty is False and self.y_hat is not None:
+            self._refuse(["honesty_prune_leaves"], "with y_hat and honesty=False")
         tuned = self.tune_parameters
         if tuned is None:
             effort = ["tune_num_trees", "tune_num_reps", "tune_num_draws"]

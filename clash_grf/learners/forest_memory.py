@@ -7,8 +7,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from clash_grf.data.trial import Trial
+from clash_grf.arrays import Floats
 from clash_grf.errors import PlanError
+from clash_grf.learners.forest_model import distinct_rows
 from clash_grf.learners.forest_settings import ForestSettings
 from clash_grf.r import runtime
 
@@ -27,21 +28,35 @@ class Size:
     kept: float
     peak_of_trees: float
     peak_of_curves: float
+    peak_of_data: float
 
     @property
     def peak(self) -> float:
-        return self.peak_of_trees + self.peak_of_curves
+        return self.peak_of_trees + self.peak_of_curves + self.peak_of_data
 
 
-def size_of(settings: ForestSettings, trial: Trial, times: int) -> Size:
-    """The memory for a fit, where each survival curve has `times` points."""
-    rows, trees = len(trial), settings.num_trees
+def size_of(settings: ForestSettings, x: Floats, times: int) -> Size:
+    """The memory for a fit to `x`, where each survival curve has `times` points.
+
+    The constants are bytes, fitted to the resident memory of real fits. A tree
+    keeps its drawn rows and its leaves; at the peak the forest exists both in R and
+    in C++, beside each row's leaf in every tree and a few copies of `x`.
+    """
+    rows, trees = len(x), settings.num_trees
     drawn = rows * (settings.sample_fraction or 0.5)
     honest = settings.honesty is not False
     splitting = drawn * ((settings.honesty_fraction or 0.5) if honest else 1)
-    leaves = splitting / (4 * (settings.min_node_size or 5))
-    kept = trees * (12 * drawn + 500 * leaves)
-    return Size(rows, trees, kept, 2 * kept + 8 * rows * trees, 100 * rows * times)
+    leaves = min(splitting / (3 * (settings.min_node_size or 5) + 5), _cells(x))
+    kept = trees * (22 * drawn + 640 * leaves)
+    of_trees = 2.4 * kept + 8 * rows * trees
+    return Size(rows, trees, kept, of_trees, 100.0 * rows * times, 4.0 * x.nbytes)
+
+
+def _cells(x: Floats) -> float:
+    """A bound on a tree's leaves where few covariate patterns occur."""
+    sample = x[:: max(1, len(x) // 1000)]
+    patterns = len(distinct_rows(sample)[0])
+    return 2 * patterns if patterns < len(sample) / 4 else math.inf
 
 
 def make_room(size: Size) -> None:
@@ -49,13 +64,15 @@ def make_room(size: Size) -> None:
     runtime.collect()
     if size.peak < _SMALL and LIMIT_VARIABLE not in os.environ:
         return
-    free = available()
-    if size.peak <= free:
+    if size.peak > available():
+        runtime.collect(0)
+    if size.peak <= (free := available()):
         return
     ways = []
     if size.peak_of_curves > size.peak / 4:
         ways.append("a coarser time grid, such as failure_times=50")
-    trees = int(0.9 * size.trees * (free - size.peak_of_curves) / size.peak_of_trees)
+    spare = free - size.peak_of_curves - size.peak_of_data
+    trees = int(0.9 * size.trees * spare / size.peak_of_trees)
     if trees >= 50:
         ways.append(f"num_trees={trees // 50 * 50}")
     ways += ["a smaller sample_fraction", "keep_forests=False if forests are held"]
@@ -68,7 +85,7 @@ def make_room(size: Size) -> None:
 
 
 def available() -> float:
-    """Bytes that a fit may use: the user's figure, or what system and container have."""
+    """Bytes that a fit may use: the user's figure, or else what is free."""
     if given := os.environ.get(LIMIT_VARIABLE):
         try:
             if float(given) > 0:

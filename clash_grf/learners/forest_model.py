@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from clash_grf.arrays import Floats, Integers
-from clash_grf.data.covariates import Covariates
+from clash_grf.data.covariates import Covariates, Feature
 from clash_grf.learners.base import Effects
 from clash_grf.r import runtime
+from clash_grf.r.stored import Stored
 
 _FEW_FOLLOWED = (
     "For some participants the estimated chance of remaining uncensored is {}, so "
     "the forest's effects for them are {}. An earlier horizon would help."
+)
+
+_NO_ESTIMATE = (
+    "The forest could not estimate some participants' effects, so they get no weight. "
+    "More trees or more data would help."
 )
 
 #: Parts of grf's warnings, and what each means to the reader of a look.
@@ -39,20 +45,28 @@ class ForestModel:
     """A fitted forest.
 
     Attributes:
-        forest: grf's own object, which rpy2's functions accept.
+        stored: The forest, held so that a pickled look opens without R.
+        features: What the columns of its `X` hold.
         num_threads: Threads for prediction; `None` is all cores.
         notes: What R warned of while fitting.
     """
 
-    forest: Any
+    stored: Stored
+    features: tuple[Feature, ...]
     num_threads: int | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def forest(self) -> Any:
+        """grf's own object, which rpy2's functions accept."""
+        return self.stored.get()
 
     def predict(self, covariates: Covariates) -> Effects:
         """Effects for new rows. Rows with equal covariates are predicted once."""
         if not len(covariates):
             return Effects(np.empty(0), np.empty(0), notes=self.notes)
-        distinct, row = distinct_rows(covariates.matrix())
+        encoded = replace(covariates, pinned=self.features)
+        distinct, row = distinct_rows(encoded.matrix())
         answer = runtime.call(
             "forest",
             "effects",
@@ -78,6 +92,8 @@ def effects_of(found: dict[str, Any], notes: tuple[str, ...]) -> Effects:
     """Effects from the list that forest.R returns."""
     with np.errstate(invalid="ignore"):
         se = np.sqrt(found["variance"])
+    if np.isnan(found["tau"] + se).any():
+        notes += (_NO_ESTIMATE,)
     return Effects(found["tau"], se, found.get("baseline"), notes)
 
 

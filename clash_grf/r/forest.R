@@ -6,6 +6,12 @@ fit <- function(kind, arguments, out_of_bag) {
   if (out_of_bag || is.null(arguments$compute.oob.predictions)) {
     arguments$compute.oob.predictions <- FALSE
   }
+  # Tuning draws from R's own generator, whose kind the user may have changed.
+  if (!is.null(arguments$tune.parameters)) {
+    kinds <- RNGkind()
+    on.exit(suppressWarnings(RNGkind(kinds[1], sample.kind = kinds[3])))
+    RNGkind("default", sample.kind = "default")
+  }
   forest <- do.call(getExportedValue("grf", kind), arguments)
   if (!out_of_bag) return(list(forest = forest))
   with_out_of_bag(forest, arguments$num.threads)
@@ -21,6 +27,16 @@ with_out_of_bag <- function(forest, threads) {
        baseline = as.double(forest$Y.hat))
 }
 
+adopt <- function(forest, features) {
+  colnames(forest$X.orig) <- features
+  with_out_of_bag(forest, NULL)
+}
+
+read_forest <- function(path) {
+  forest <- readRDS(rawToChar(path))
+  if (inherits(forest, "grf")) forest
+}
+
 effects <- function(forest, X, threads) {
   found <- stats::predict(forest, X, estimate.variance = TRUE, num.threads = threads)
   list(tau = found$predictions, variance = found$variance.estimates)
@@ -33,7 +49,8 @@ describe <- function(forest) {
   parts <- c("Y.orig", "W.orig", "D.orig", "W.hat", "clusters", "horizon")
   c(
     list(kind = class(forest)[1], rows = nrow(X), X = as.double(as.matrix(X)),
-         target = forest[["target"]], group_size = as.double(forest[["_ci_group_size"]])),
+         target = forest[["target"]],
+         group_size = as.double(forest[["_ci_group_size"]])),
     lapply(stats::setNames(nm = parts), function(part) {
       if (length(forest[[part]])) as.double(forest[[part]])
     })

@@ -115,6 +115,22 @@ split_frame <- function(frame) {
 
 is_frame <- function(object) is.data.frame(object)
 
+callers <- function() as.list(sys.frames())
+
+# The incomplete columns of the data frames that reticulate is passing to Python.
+passed_with_gaps <- function(callers) {
+  found <- list()
+  for (caller in callers) {
+    if (environmentName(topenv(caller)) != "reticulate") next
+    if (!exists("...", caller, inherits = FALSE)) next
+    for (frame in Filter(is.data.frame, eval(quote(list(...)), caller))) {
+      plain <- vapply(frame, function(x) is.atomic(x) && !is.double(x) && anyNA(x), NA)
+      found <- c(found, list(split_frame(as.data.frame(frame)[plain])))
+    }
+  }
+  found
+}
+
 read_tables <- function(path, format) {
   path <- rawToChar(path)
   found <- switch(format,

@@ -73,4 +73,9 @@ collect <- function() {
 
 pack <- function(object) serialize(object, NULL)
 
-unpack <- function(bytes) unserialize(bytes)
+unpack <- function(bytes) {
+  object <- unserialize(bytes)
+  # A forest's methods are in grf, which the user's own library paths may not reach.
+  if (inherits(object, "grf")) requireNamespace("grf", quietly = TRUE)
+  object
+}

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import r_deps
 from clash_grf import progress
 from clash_grf.arrays import Floats
@@ -22,7 +24,7 @@ from clash_grf.errors import RError
 from clash_grf.r import console, startup
 
 #: Bytes of dropped objects that are worth the pause of a full collection in R.
-_WORTH_COLLECTING = 250e6
+_WORTH_COLLECTING = 500e6
 
 _starting = threading.Lock()
 _lock: Any = None
@@ -65,11 +67,13 @@ class Answer:
 def entered() -> Iterator[None]:
     """Hold R, starting it if need be. The lock is rpy2's, so users can share it."""
     global _lock
-    if startup.hosted() and threading.current_thread() is not threading.main_thread():
-        raise RError(
-            "R is the host of this process, and allows calls only from its own "
-            "thread. Run the analysis outside the thread pool."
-        )
+    if startup.hosted():
+        if threading.current_thread() is not threading.main_thread():
+            raise RError(
+                "R is the host of this process, and allows calls only from its own "
+                "thread. Run the analysis outside the thread pool."
+            )
+        startup.settle_host()
     with _starting:
         if _lock is None:
             startup.start()
@@ -159,9 +163,29 @@ def _functions(script: str) -> Any:
     return environment
 
 
-def restore(packed: Any, footprint: float) -> Any:
+def call_in_place(script: str, function: str) -> Any:
+    """Call a function that cannot fail, with the host's own calls in its sight.
+
+    `call` puts up a barrier to catch errors, which also hides those calls. Hold
+    `entered()` for as long as the result lives.
+    """
+    from rpy2 import rinterface as ri
+    from rpy2.rinterface_lib.openrlib import rlib
+
+    expression = ri.baseenv["call"](function)
+    environment = _functions(script).__sexp__._cdata
+    result = rlib.Rf_eval(expression.__sexp__._cdata, environment)
+    return ri.Sexp(ri._rinterface.SexpCapsule(result))
+
+
+def pack(held: Any) -> bytes:
+    """An R object in R's own serialisation, which any later R reads."""
+    return call("guard", "pack", object=held).value.tobytes()
+
+
+def restore(packed: bytes, footprint: float) -> Any:
     """Unpickle an R object. Pickles name this function, so it cannot move."""
-    restored = call("guard", "unpack", bytes=packed).value
+    restored = call("guard", "unpack", bytes=np.frombuffer(packed, np.uint8)).value
     restored.footprint = footprint
     return restored
 
@@ -183,13 +207,13 @@ def _release_dropped() -> None:
         _dropped.popleft().clear()
 
 
-def collect() -> None:
-    """Free dropped objects now, if they are large, and hand the memory back.
+def collect(least: float = _WORTH_COLLECTING) -> None:
+    """Free dropped objects now, if they pass `least` bytes, and hand the memory back.
 
     R on its own would wait until the next forest had been grown beside them. This
     cannot be done as they are dropped, which may be in the middle of any rpy2 call.
     """
-    if sum(_garbage.copy()) < _WORTH_COLLECTING:
+    if sum(_garbage.copy()) <= least:
         return
     with entered():
         _garbage.clear()

@@ -27,6 +27,18 @@ def hosted() -> bool:
     return f"PID={os.getpid()}" in marks
 
 
+def settle_host() -> None:
+    """Collect the host's garbage now, while this thread holds Python's GIL.
+
+    rpy2 lets go of the GIL while R runs, and reticulate's finalisers crash without
+    it. The host stands still during our call, so it makes no more such garbage.
+    """
+    library = ctypes.PyDLL("R.dll" if os.name == "nt" else None)
+    library.R_gc.restype = None
+    for _ in range(2):  # One finaliser can free what another was holding.
+        library.R_gc()
+
+
 def start() -> None:
     """Make rpy2's low-level interface ready.
 

@@ -44,8 +44,7 @@ class RObject(ri.ListSexpVector):
         release(holder, self.footprint)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        packed = runtime.call("guard", "pack", object=self).value
-        return runtime.restore, (packed, self.footprint)
+        return runtime.restore, (runtime.pack(self), self.footprint)
 
     def __repr__(self) -> str:
         with runtime.entered():

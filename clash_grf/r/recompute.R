@@ -1,0 +1,145 @@
+# Recompute a look of clash-grf in plain R, and compare it with the saved result.
+#
+#   Rscript look.R [look.rds]
+#   source("look.R"); recompute(readRDS("look.rds"))
+#
+# Stage 1: grf's forests are grown again from the data. For any other learner the
+#   saved effects are taken as given.
+# Stage 2: z is recomputed for the difference in means (any variance; with clusters,
+#   the calibrated one) and for the Cox model with no adjustment or strata
+#   (calibrated, or frequency without clusters). For other estimators z is NA.
+# The rule's bounds are not recomputed: rpact can do that.
+
+stage_one <- function(look) {
+  # `clash-grf install-r` puts grf in a library of its own, where R does not look.
+  if (length(look$fits) && !requireNamespace("grf", quietly = TRUE)) {
+    paths <- .libPaths()
+    on.exit(.libPaths(paths))
+    .libPaths(c(look$r_library, paths))
+    if (!requireNamespace("grf", quietly = TRUE)) stop("run install.packages('grf')")
+  }
+  data <- look$data
+  found <- data.frame(tau = look$sign * look$rows$tau, se = look$rows$se,
+                      baseline = look$rows$baseline)
+  for (fit in look$fits) {
+    X <- look$matrices[[fit$matrix]]
+    train <- if (is.null(fit$first_rows)) data$fold != fit$fold | fit$fold == 0
+             else seq_len(nrow(data)) <= fit$first_rows
+    held <- data$fold == fit$fold
+    forest <- do.call(getExportedValue("grf", look$grf$forest), c(
+      list(X = X[train, , drop = FALSE], Y = data$y[train], W = data$treated[train],
+           W.hat = data$propensity[train], clusters = data$cluster[train]),
+      lapply(look$grf$by_row, function(values) values[train]),
+      look$grf$arguments
+    ))
+    new <- if (fit$fold > 0) X[held, , drop = FALSE]
+    effects <- predict(forest, new, estimate.variance = TRUE,
+                       num.threads = look$grf$arguments$num.threads)
+    found$tau[held] <- effects$predictions
+    found$se[held] <- sqrt(effects$variance.estimates)
+    found$baseline[held] <- if (fit$fold > 0) mean(data$y[train]) else forest$Y.hat
+  }
+  found$tau <- look$sign * found$tau  # From here on, positive is harm.
+  found
+}
+
+# The calibrated test of residuals r, with weights w whose dependence is phi.
+score_z <- function(r, w, phi, data) {
+  e <- data$propensity
+  psi <- r * (data$treated - e) / (e * (1 - e))
+  unit <- if (is.null(data$cluster)) seq_along(r) else data$cluster
+  squares <- function(x, by) sum(rowsum(w * x, by)^2, rowsum(phi * x, by)^2)
+  both_arms <- any(rowsum(w * data$treated, unit) > 0 &
+                   rowsum(w * (1 - data$treated), unit) > 0)
+  assigned <- if (both_arms) seq_along(r) else unit
+  V <- max(squares(psi, unit), squares(r / sqrt(e * (1 - e)), assigned))
+  if (!is.null(data$cluster)) {
+    effective <- sum(w)^2 / sum(rowsum(w, unit)^2)
+    V <- V * effective / (effective - 1)
+  }
+  sum(w * psi) / sqrt(V)
+}
+
+mean_difference_z <- function(look, w, phi, baseline) {
+  data <- look$data
+  if (look$variance == "calibrated") {
+    return(score_z(look$sign * (data$y - baseline), w, phi, data))
+  }
+  if (!is.null(data$cluster)) return(NA)
+  by_arm <- function(x) as.vector(rowsum(x, data$treated))
+  total <- by_arm(w)
+  means <- by_arm(w * data$y) / total
+  cost <- if (look$variance == "kish") by_arm(w^2) / total else c(1, 1)
+  ratio <- look$sign * diff(means) / sqrt(sum(cost / total))
+  if (!is.null(look$sigma)) return(ratio / look$sigma)
+  t <- ratio / sqrt(sum(w * (data$y - means[data$treated + 1])^2) / sum(total - cost))
+  -sign(t) * qnorm(pt(-abs(t), sum(total / cost) - 2, log.p = TRUE), log.p = TRUE)
+}
+
+cox_z <- function(look, w, phi, baseline) {
+  data <- look$data[w > 0, ]
+  phi <- phi[w > 0]
+  w <- w[w > 0]
+  cox <- function(terms, weights) {
+    terms <- update(terms, survival::Surv(y, event) ~ .)
+    environment(terms) <- environment()
+    survival::coxph(terms, data, weights = weights, ties = "efron", robust = FALSE,
+                    control = survival::coxph.control(timefix = FALSE))
+  }
+  if (look$variance == "calibrated") {
+    z <- score_z(-look$sign * residuals(cox(~1, w)), w, phi, data)
+    # A score that contradicts the fitted hazard ratio counts as no evidence.
+    e <- data$propensity
+    balance <- ifelse(data$treated == 1, mean(look$data$propensity) / e,
+                      (1 - mean(look$data$propensity)) / (1 - e))
+    return(if (z * -look$sign * coef(cox(~treated, w * balance)) > 0) z else 0)
+  }
+  if (look$variance == "kish" || !is.null(data$cluster)) return(NA)
+  fit <- cox(~treated, w)
+  unname(-look$sign * coef(fit) / sqrt(vcov(fit)[1]))
+}
+
+recompute <- function(look) {
+  stopifnot(identical(look$format, "clash-grf look"), look$format_version == 1)
+  saved <- options(grf.legacy.seed = FALSE)
+  on.exit(options(saved))
+  rows <- stage_one(look)
+  a <- (rows$tau - look$delta) / rows$se - look$margin
+  a[is.na(a)] <- -Inf
+  rows$weight <- pnorm(a)
+  test <- function(w, phi) {
+    z <- switch(look$estimator, mean_difference = mean_difference_z, cox = cox_z)
+    if (is.null(z)) return(NA)
+    least <- c(calibrated = 10, frequency = 1, kish = 0.01)[[look$variance]]
+    if (min(rowsum(w, look$data$treated)) < least) return(0)
+    found <- z(look, w, phi, rows$baseline)
+    if (is.nan(found) || is.infinite(found)) 0 else found  # No variance, no signal.
+  }
+  ones <- rep(1, nrow(rows))
+  list(rows = rows, z = c(weighted = test(rows$weight, look$dependent * dnorm(a)),
+                          pooled = test(ones, 0 * ones)))
+}
+
+if (sys.nframe() == 0) local({
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  beside <- sub("[.]R$", ".rds", gsub("~+~", " ", script, fixed = TRUE))
+  look <- readRDS(c(commandArgs(trailingOnly = TRUE), beside)[1])
+  found <- recompute(look)
+  gap <- max(abs(found$rows$weight - look$rows$weight))
+  cat(if (length(look$fits)) "Stage 1: forests grown again with grf"
+      else "Stage 1: NOT recomputed; the saved effects were used",
+      "\nLargest difference in a weight: ", format(gap), "\n", sep = "")
+  print(cbind(`saved z` = unlist(look$z), `recomputed z` = found$z), digits = 10)
+  if (anyNA(found$z)) cat("z was NOT recomputed for this estimator and variance.\n")
+  cat("The stopping rule and its bounds were NOT recomputed.\n")
+  agree <- gap < 1e-9 && all(abs(found$z - unlist(look$z)) < 1e-6, na.rm = TRUE)
+  cat(if (agree) "All that was recomputed agrees.\n" else "THE RESULTS DIFFER.\n")
+  if (!agree) {
+    if (length(look$fits)) {
+      cat("grf was ", look$versions$grf, ", and here is ", getNamespaceVersion("grf"),
+          ".\n", sep = "")
+    }
+    writeLines(c("The look's notes:", look$notes))
+  }
+  quit(status = as.integer(!agree))
+})
