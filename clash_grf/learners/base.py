@@ -14,10 +14,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-from clash_grf.arrays import Floats
+import numpy as np
+
+from clash_grf.arrays import Floats, Rows
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
 from clash_grf.errors import ClashError
+
+#: An arm's mean that rests on fewer participants, or clusters, gives no weight.
+FEWEST_UNITS = 5
 
 
 class CannotFit(ClashError):
@@ -54,3 +59,13 @@ class Learner(Protocol):
 
     def fit(self, trial: Trial, seed: int) -> Model:
         """Fit to every row of `trial`."""
+
+
+def arm_weights(trial: Trial, rows: Rows = slice(None)) -> Floats:
+    """One over each row's chance of the arm that it got, for fits within an arm.
+
+    They make both arms stand for the same people when the propensity varies. Within
+    an arm only ratios matter, so they are scaled to be 1 while it does not.
+    """
+    chance, first = trial.propensity[rows], trial.propensity[0]
+    return np.where(trial.treated[rows] > 0, first / chance, (1 - first) / (1 - chance))
