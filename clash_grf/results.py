@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from clash_grf.after_stop import models
 from clash_grf.arrays import Floats
 from clash_grf.data.accounting import Arm
 from clash_grf.data.timeline import Snapshot
@@ -240,6 +241,13 @@ class Look:
             "versions": dict(self.versions),
             "settings": settings(self.plan),
         }
+
+    # Each of these takes the look first, so it is a method with its own docstring.
+    predict = models.predict
+    variable_importance = models.variable_importance
+    calibration_test = models.calibration_test
+    best_linear_projection = models.best_linear_projection
+    save_for_r = models.save_for_r
 
     def __repr__(self) -> str:
         return text.summary(self)

@@ -40,6 +40,19 @@ def as_date(text: str) -> datetime.date | None:
         return None
 
 
+def measured(series: pd.Series) -> Floats:
+    """A column that must be numbers, yes and no, or dates, which count in days."""
+    read = columns.covariate(series)
+    if read.levels is None:
+        return read.values
+    # A few rows may hold only T or only F, which alone are not read as yes or no.
+    answers = {level.casefold() for level in read.levels} - MISSING
+    if answers in ({"t"}, {"f"}):
+        table = [flag(level) for level in read.levels]
+        return np.array([*table, None], float)[read.values]
+    return columns.numbers(series)
+
+
 @dataclass(frozen=True)
 class Threshold:
     """`age > 71`."""
@@ -55,7 +68,7 @@ class Threshold:
         compare = COMPARISONS[self.comparison]
         if isinstance(self.value, datetime.date):
             return compare(table.days(self.column), (self.value - _EPOCH).days)
-        return compare(table.numbers(self.column), self.value)
+        return compare(measured(table.series(self.column)), self.value)
 
 
 @dataclass(frozen=True)
@@ -163,11 +176,6 @@ class Table:
 
     def series(self, name: str) -> pd.Series:
         return find_column(self.frame, name, "in the group's rule")
-
-    def numbers(self, name: str) -> Floats:
-        series = self.series(name)
-        read = columns.covariate(series)
-        return read.values if read.levels is None else columns.numbers(series)
 
     def days(self, name: str) -> Floats:
         """Whole days, so that any time on a date is that date."""

@@ -24,7 +24,9 @@ class Group:
 
     def __post_init__(self) -> None:
         if not isinstance(self._condition, Condition):
-            raise PlanError('Make a group with Group.parse, as in Group.parse("x > 1").')
+            raise PlanError(
+                'Make a group with Group.parse, as in Group.parse("x > 1").'
+            )
 
     @classmethod
     def parse(cls, rule: str) -> Group:

@@ -55,7 +55,10 @@ def _token(match: re.Match[str]) -> _Token:
 class _Reader:
     def __init__(self, text: str) -> None:
         self.text, self.at = text, 0
-        self.tokens = [*map(_token, _TOKEN.finditer(text)), _Token("end", "", len(text))]
+        self.tokens = [
+            *map(_token, _TOKEN.finditer(text)),
+            _Token("end", "", len(text)),
+        ]
 
     @property
     def next(self) -> _Token:
