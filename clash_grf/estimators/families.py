@@ -101,10 +101,18 @@ def dispersion(y: Floats, mean: Floats, weight: Floats) -> float:
         terms = digamma(y + k) - digamma(k) - np.log1p(mean / k)
         return dot(weight, terms + (mean - y) / (mean + k))
 
-    # Past the upper end the variance is a Poisson's to five digits.
-    low, high = -30.0, math.log(1e5 * max(1.0, dot(weight, mean) / weight.sum()))
-    if score(high) >= 0:
+    excess = dot(weight, np.square(y - mean) - y)
+    if not excess > 0:
         return 0.0
+    # Past this the variance is a Poisson's to five digits.
+    poisson = math.log(1e5 * max(1.0, dot(weight, mean) / weight.sum()))
+    # The search rises from the moment estimate, since rounding decides the score's
+    # sign at a `k` that is far too large.
+    low, high = -30.0, min(math.log(dot(weight, mean * mean) / excess), poisson)
+    while score(high) >= 0:
+        if high >= poisson:
+            return 0.0
+        high += 1
     if not score(low) > 0 > score(high):
         raise NoSignal("the negative binomial's dispersion could not be estimated")
     return math.exp(-brentq(score, low, high, xtol=1e-10))
