@@ -100,13 +100,14 @@ class _Model:
     def test(self, trial: Trial, weighting: Weighting) -> Evidence:
         assert trial.event is not None
         w = weighting.weight
-        require_events(trial.event.astype(float), trial, w, bad=trial.sign < 0)
+        events = trial.event.astype(float)
+        notes = require_events(events, trial, weighting, bad=trial.sign < 0)
         terms = self.terms
         if terms.size or self.strata is not None:
             terms = independent_terms(terms, trial.treated, w, self.strata)
         sets = RiskSets(trial.y, trial.event, w, self.strata)
         test = self._score if weighting.variance == "calibrated" else self._wald
-        return test(sets, terms, trial, weighting)
+        return noted(test(sets, terms, trial, weighting), notes)
 
     def _wald(
         self, sets: RiskSets, terms: Floats, trial: Trial, weighting: Weighting
@@ -157,15 +158,15 @@ class _Model:
         try:
             betas, covariance = fit_with_lifelines(trial, design, w, self.strata)
             risk, lever = _risk(design @ betas), design @ covariance[:, -1]
-            fit = _Fit(float(betas[-1]), float(covariance[-1, -1]), risk, lever)
+            variance = float(covariance[-1, -1])
             # lifelines can return a fit that it gave up on. At a true maximum the
             # next Newton step is nil, and separation leaves next to no information.
             step = dot(w, Residuals(sets, risk, lever).score)
-            if not (abs(step) < 1e-4 and 0 < fit.variance * information < 1e6):
+            if not (abs(step) < 1e-4 and 0 < variance * information < 1e6):
                 raise NoSignal(NO_CONVERGENCE)
         except NoSignal as reason:
             raise unfitted(str(reason), -trial.sign * beta) from None
-        return fit
+        return _Fit(float(betas[-1]) + step, variance, risk, lever)
 
 
 def _risk(linear: Floats) -> Floats:

@@ -107,17 +107,19 @@ class _Model:
 
     def test(self, trial: Trial, weighting: Weighting) -> Evidence:
         y, w = trial.y, weighting.weight
+        notes: tuple[str, ...] = ()
         if self.family.link != "identity":
-            require_events(y, trial, w, bad=trial.sign > 0)
+            notes += require_events(y, trial, weighting, bad=trial.sign > 0)
         if self.family.link == "logit":
-            require_events(1 - y, trial, w, trial.sign < 0, "rows without the event")
+            spared = "rows without the event"
+            notes += require_events(1 - y, trial, weighting, trial.sign < 0, spared)
         require_variation(y)
         design = None
         if self.terms.size or self.exposure is not None:
             terms = independent_terms(self.terms, trial.treated, w)
             design = np.column_stack([np.ones(len(y)), terms, trial.treated])
         test = self._score if weighting.variance == "calibrated" else self._wald
-        return test(design, trial, weighting)
+        return noted(test(design, trial, weighting), notes)
 
     def _wald(
         self, design: Floats | None, trial: Trial, weighting: Weighting

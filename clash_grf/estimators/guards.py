@@ -11,7 +11,7 @@ import numpy as np
 from clash_grf.arrays import Floats
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
-from clash_grf.estimators.sums import ARMS, Clusters, by_arm
+from clash_grf.estimators.sums import ARMS, Clusters, by_arm, dot
 from clash_grf.evidence import Evidence
 
 #: The least total weight in each arm. `frequency` counts weights as participants,
@@ -106,31 +106,36 @@ def unfitted(reason: str, effect: float) -> NoSignal:
 
 def unmeasurable(reason: str, harmful: bool) -> NoSignal:
     """No signal from arms that differ without limit, which is no sign of safety."""
-    if not harmful:
-        return NoSignal(reason)
-    return NoSignal(
+    return NoSignal(_alarm(reason) if harmful else reason)
+
+
+def _alarm(reason: str) -> str:
+    return (
         f"{ALARM}: {reason}; the treated arm has fared worse, so this is NOT "
         "evidence of safety, and the outcomes must be reviewed by arm"
     )
 
 
 def require_events(
-    events: Floats, trial: Trial, weight: Floats, bad: bool, what: str = "events"
-) -> None:
+    events: Floats, trial: Trial, weighting: Weighting, bad: bool, what: str = "events"
+) -> tuple[str, ...]:
     """Refuse an arm with no events, whose ratio to the other is zero or infinite.
 
     Args:
         events: Each row's count of events.
         trial: The rows.
-        weight: Their weights.
+        weighting: Their weights.
         bad: Whether an event is harm.
         what: The events' name in the note.
+
+    Returns:
+        An alarm, if an arm comes so close to none that a Wald test hides harm.
     """
-    totals = by_arm(weight * events, trial.treated)
+    totals = by_arm(weighting.weight * events, trial.treated)
     # Events on rows of next to no weight leave the ratio as good as infinite.
     empty = totals <= 1e-6 * totals.sum()
     if not empty.any():
-        return
+        return _near_separation(totals, trial, weighting, bad, what)
     counts = by_arm(events, trial.treated)
     among = " among the rows that carry weight" if counts[empty].any() else ""
     if empty.all():
@@ -142,3 +147,26 @@ def require_events(
         "finite estimate",
         harmful=bool(full) == bad,
     )
+
+
+def _near_separation(
+    totals: Floats, trial: Trial, weighting: Weighting, bad: bool, what: str
+) -> tuple[str, ...]:
+    """With `k` events against `d`, Wald's `z` is `log(d / k) / sqrt(1 / k + 1 / d)`.
+
+    Fitted weights can make `k` a fraction, and `z` then falls to 0 as harm grows.
+    """
+    if weighting.variance == "calibrated":
+        return ()
+    w = weighting.weight
+    one = dot(w, w) / w.sum() if weighting.variance == "kish" else 1.0
+    few, many = (0, 1) if bad else (1, 0)
+    rates = totals / by_arm(w, trial.treated)
+    if totals[few] >= one or totals[many] < 5 * one or rates[many] < 5 * rates[few]:
+        return ()
+    reason = (
+        f"the {ARMS[few]} arm's {what} have a total weight of {totals[few]:.2g} "
+        f"against the {ARMS[many]} arm's {totals[many]:.3g}, and a Wald test's z "
+        "shrinks as such a gap widens"
+    )
+    return (_alarm(reason),)
