@@ -1,0 +1,59 @@
+"""`analyze` and `replay`, and handing over a look or a history."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from clash_grf.cli import streams
+from clash_grf.cli.flags import given
+from clash_grf.cli.inputs import data_of, plan_of
+from clash_grf.cli.outputs import check_outputs
+from clash_grf.cli.statuses import CROSSED, RAN
+from clash_grf.results import Look
+
+#: The method of a result that each flag calls.
+_WRITERS = {"report": "to_html", "csv": "to_csv", "save_for_r": "save_for_r"}
+
+
+def analyze(options: Namespace) -> int:
+    plan = plan_of(options)
+    check_outputs(options)
+    look = plan.analyze(
+        data_of(options.data, options, plan.columns),
+        keep_forests=needs_forests(options),
+        **given(options, ["as_of", "workers", "progress"]),
+    )
+    return deliver(look, [look], options)
+
+
+def replay(options: Namespace) -> int:
+    plan = plan_of(options)
+    check_outputs(options)
+    history = plan.replay(
+        data_of(options.data, options, plan.columns),
+        **given(options, ["until_stop", "workers", "progress"]),
+    )
+    return deliver(history, history.looks, options)
+
+
+def needs_forests(options: Namespace) -> bool:
+    return options.save_for_r is not None
+
+
+def deliver(result: Any, looks: Sequence[Look], options: Namespace) -> int:
+    """Print `result`, write the files asked for, and give the exit status."""
+    if options.json:
+        # Nobody may ever read the JSON's notes.
+        for note in dict.fromkeys(note for look in looks for note in look.notes):
+            if note.startswith("WARNING"):
+                streams.warn(note)
+        streams.show_json(result.to_dict())
+    else:
+        streams.show(result)
+    for name, path in given(options, _WRITERS).items():
+        getattr(result, _WRITERS[name])(path)
+        streams.tell(f"Wrote {path}.")
+    stop = any(look.stop for look in looks)
+    return CROSSED if stop and options.fail_on_stop else RAN

@@ -1,0 +1,96 @@
+"""The plan and the data that a command's flags name."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Hashable, Iterable
+from dataclasses import is_dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+import clash_grf as cg
+from clash_grf.cli import flags
+from clash_grf.cli.flags import flag, given
+from clash_grf.errors import PlanError, listed
+
+_REQUIRED = ("outcome", "treatment", "covariates", "delta")
+_AS_GIVEN = (
+    "treatment treated control covariates delta looks looks_by propensity cluster id "
+    "seed"
+).split()
+
+
+def data_of(
+    path: str, options: Namespace, columns: Iterable[Hashable] | None
+) -> pd.DataFrame:
+    return cg.read_table(path, columns=columns, **given(options, flags.READING))
+
+
+def plan_of(options: Namespace) -> cg.Plan:
+    """The plan in the file, or the one that the flags spell out."""
+    if options.plan is None:
+        plan = _from_flags(options)
+    else:
+        refuse(options, flags.PLAN, "with --plan, which fixes the whole plan")
+        plan = cg.read_plan(options.plan)
+    if getattr(options, "threads", None) is None:
+        return plan
+    return replace(plan, learner=_with_threads(plan.learner, options.threads))
+
+
+def refuse(options: Namespace, names: Iterable[str], when: str) -> None:
+    """Raise a `PlanError` if any of these flags, which would be ignored, is given."""
+    if unwanted := given(options, names):
+        raise PlanError(f"{listed(map(flag, unwanted))} cannot be used {when}.")
+
+
+def _from_flags(options: Namespace) -> cg.Plan:
+    lacking = [flag(name) for name in _REQUIRED if getattr(options, name) is None]
+    if lacking:
+        raise PlanError(
+            f"The plan lacks {listed(lacking)}: add what is missing, or give a plan "
+            "file with --plan (`clash-grf init DATA` drafts one)."
+        )
+    outcome = _outcome(options)
+    return cg.Plan(
+        outcome=outcome,
+        learner=_learner(options, isinstance(outcome, cg.TimeToEvent)),
+        method=cg.Method.paper() if options.method == "paper" else cg.Method(),
+        rule=cg.AlphaSpending(**given(options, ["alpha"])),
+        **given(options, _AS_GIVEN),
+    )
+
+
+def _outcome(options: Namespace) -> Any:
+    kind = options.kind or ("time-to-event" if options.event else "continuous")
+    shared = given(options, ["harm", "event_level"])
+    if kind != "time-to-event":
+        own = [name for name in flags.TIME_TO_EVENT if name != "looks_by"]
+        own += [] if kind == "binary" else ["event_level"]
+        refuse(options, own, f"with a {kind} outcome: say which it is with --kind")
+        return getattr(cg, kind.capitalize())(options.outcome, **shared)
+    if options.event is None or options.horizon is None:
+        raise PlanError(
+            "A time to event needs --event, the column that says whether it happened, "
+            "and --horizon, the follow-up time up to which effects are measured."
+        )
+    horizon = options.horizon if len(options.horizon) > 1 else options.horizon[0]
+    rest = given(options, ["event", "entry", "unit", "competing", "censored_level"])
+    return cg.TimeToEvent(options.outcome, horizon=horizon, **shared, **rest)
+
+
+def _learner(options: Namespace, survival: bool) -> Any:
+    if options.learner not in (None, "forest"):
+        refuse(options, ["trees"], f"with --learner {options.learner}")
+        return getattr(cg, options.learner.capitalize())()
+    forest = cg.CausalSurvivalForest if survival else cg.CausalForest
+    return forest() if options.trees is None else forest(options.trees)
+
+
+def _with_threads(learner: Any, threads: int) -> Any:
+    if hasattr(learner, "num_threads"):
+        return replace(learner, num_threads=threads)
+    if is_dataclass(getattr(learner, "learner", None)):
+        return replace(learner, learner=_with_threads(learner.learner, threads))
+    return learner

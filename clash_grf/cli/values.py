@@ -1,0 +1,46 @@
+"""From the text of a flag to its value."""
+
+from __future__ import annotations
+
+import csv
+from argparse import ArgumentTypeError
+from contextlib import suppress
+
+
+def text(given: str) -> str:
+    """`given`, with any bytes that the locale could not decode read as UTF-8."""
+    try:
+        return given.encode("utf-8", "surrogateescape").decode("utf-8")
+    except UnicodeError:
+        raise ArgumentTypeError("is neither in the locale's encoding nor UTF-8")
+
+
+def names(given: str) -> list[str]:
+    """Names between commas. One that holds a comma goes in double quotes."""
+    cells = next(csv.reader([" ".join(text(given).split())], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def number_or_text(given: str) -> float | str:
+    """A number if it reads as one, or else a date or a name for the plan to check."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(given)
+    return text(given)
+
+
+def marks(given: str) -> list[float | str]:
+    """Counts, times or dates between commas."""
+    if any(len(name) > 1 and not name.strip("0") for name in names(given)):
+        raise ArgumentTypeError("write 1000,2000, with no commas inside a number")
+    if not names(given):
+        raise ArgumentTypeError("is empty")
+    return [number_or_text(name) for name in names(given)]
+
+
+def numbers(given: str) -> list[float]:
+    """Numbers between commas."""
+    try:
+        return [float(name) for name in given.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"takes numbers such as 0.1,0.2, not {given!r}")
