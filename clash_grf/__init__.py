@@ -17,6 +17,7 @@ _PUBLIC = {
     "data.survival": ["TimeToEvent"],
     "errors": ["ClashError", "DataError", "PlanError", "RError"],
     "estimators": ["GLM", "RMST", "Cox", "MeanDifference"],
+    "examples": ["example_data"],
     "history": ["History"],
     "learners.base": ["Effects"],
     "learners.crossfit": ["KFold", "LeaveOneOut", "Progressive"],

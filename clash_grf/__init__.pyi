@@ -21,6 +21,7 @@ from clash_grf.estimators import (
     Cox as Cox,
     MeanDifference as MeanDifference,
 )
+from clash_grf.examples import example_data as example_data
 from clash_grf.history import History as History
 from clash_grf.learners.base import Effects as Effects
 from clash_grf.learners.crossfit import (

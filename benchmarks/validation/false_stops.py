@@ -11,7 +11,8 @@ import pandas as pd
 
 import clash_grf as cg
 from benchmarks.pages import publish, table
-from benchmarks.validation.study import ALPHA, SavedForest, plan, rate, run
+from benchmarks.validation.saved import forest, survival_forest
+from benchmarks.validation.study import ALPHA, plan, rate, run
 
 #: Added to a cell's seed when it is run again.
 FRESH = 10_000
@@ -72,14 +73,16 @@ SEQUENTIAL = {
 
 
 def forest_cells() -> list[Cell]:
-    grid = cg.CausalSurvivalForest(num_trees=200, failure_times=50, fast_logrank=True)
+    grid = survival_forest(100)
     return [
-        Cell("Gaussian, binary covariates", 101, plan(learner=SavedForest(500)), runs=1000),
-        Cell("time to event, Cox", 103, survival(learner=grid), NO_HAZARD, 500, PATIENTS),
+        Cell("Gaussian, binary covariates", 101, plan(learner=forest(200)), runs=1000),
+        Cell(
+            "time to event, Cox", 103, survival(learner=grid), NO_HAZARD, 500, PATIENTS
+        ),
         Cell(
             "Gaussian, continuous covariates",
             102,
-            plan(learner=SavedForest(200)),
+            plan(learner=forest(100)),
             cg.Scenario(continuous=True),
             runs=1000,
         ),
@@ -92,11 +95,20 @@ def estimator_cells() -> list[Cell]:
     smooth = cg.Scenario(continuous=True, prognostic=1)
     return [
         Cell("mean difference", 111, plan()),
-        Cell("mean difference, continuous covariates", 112, plan(learner=cg.Linear()), smooth),
+        Cell(
+            "mean difference, continuous covariates",
+            112,
+            plan(learner=cg.Linear()),
+            smooth,
+        ),
         Cell("Gaussian GLM", 113, plan(estimator=cg.GLM("gaussian"))),
         Cell("logistic GLM", 114, binary(estimator=cg.GLM("logistic"))),
-        Cell("Poisson GLM, overdispersed counts", 115, count(estimator=cg.GLM("poisson"))),
-        Cell("negative binomial GLM", 116, count(estimator=cg.GLM("negative-binomial"))),
+        Cell(
+            "Poisson GLM, overdispersed counts", 115, count(estimator=cg.GLM("poisson"))
+        ),
+        Cell(
+            "negative binomial GLM", 116, count(estimator=cg.GLM("negative-binomial"))
+        ),
         Cell("Cox", 117, survival(), NO_HAZARD, options=PATIENTS),
         Cell("RMST", 118, survival(estimator=cg.RMST()), NO_HAZARD, options=PATIENTS),
     ]
@@ -111,8 +123,18 @@ def rule_cells() -> list[Cell]:
         Cell("4 looks", 121, plan(), options={"rules": GROUP_SEQUENTIAL}),
         Cell("10 looks", 122, ten(), options={"rules": SEQUENTIAL}),
         Cell("10 looks, for bets", 123, bounded(), options=betting),
-        Cell("10 looks, Progressive", 124, ten(method=fixed), options={"rules": SEQUENTIAL}),
-        Cell("10 looks, Progressive, for bets", 125, bounded(method=fixed), options=betting),
+        Cell(
+            "10 looks, Progressive",
+            124,
+            ten(method=fixed),
+            options={"rules": SEQUENTIAL},
+        ),
+        Cell(
+            "10 looks, Progressive, for bets",
+            125,
+            bounded(method=fixed),
+            options=betting,
+        ),
     ]
 
 
@@ -124,25 +146,39 @@ def hard_cells() -> list[Cell]:
         Cell("N = 200", 131, small, cg.Scenario(covariates=3)),
         Cell("N = 200, linear", 132, replace(small, learner=cg.Linear())),
         Cell("treated sd twice the control's", 133, plan(), unequal),
-        Cell("a prognostic covariate worth 3 sd", 134, plan(), cg.Scenario(prognostic=3)),
+        Cell(
+            "a prognostic covariate worth 3 sd", 134, plan(), cg.Scenario(prognostic=3)
+        ),
         Cell("binary outcome at 2%", 135, rare, cg.Scenario(baseline=0.02)),
         Cell("zero-inflated lognormal", 136, plan(), lognormal),
         Cell("25 looks", 137, plan(looks=MANY_LOOKS)),
-        Cell("a quarter helped by 0.4, the rest unaffected", 138, plan(), cg.Scenario(-0.4, share=0.25)),
+        Cell(
+            "a quarter helped by 0.4, the rest unaffected",
+            138,
+            plan(),
+            cg.Scenario(-0.4, share=0.25),
+        ),
     ]
     for seed, share in ((140, 0.2), (150, 0.8)):
         uneven, name = plan(propensity=share), f"{share:.0%} treated"
         cells += [
             Cell(name, seed, uneven),
             Cell(f"{name}, treated sd twice the control's", seed + 1, uneven, unequal),
-            Cell(f"{name}, zero-inflated lognormal", seed + 2, uneven, partial(lognormal, treated=share)),
+            Cell(
+                f"{name}, zero-inflated lognormal",
+                seed + 2,
+                uneven,
+                partial(lognormal, treated=share),
+            ),
         ]
     return cells
 
 
 def _measured(cell: Cell, seed: int) -> pd.DataFrame:
     options = {"runs": cell.runs, "seed": seed, "compare": "plan", **cell.options}
-    results = run(f"false stops {seed} {cell.name}", cell.plan, cell.scenario, **options)
+    results = run(
+        f"false stops {seed} {cell.name}", cell.plan, cell.scenario, **options
+    )
     return results[results["look"] == results["look"].max()].set_index("rule")
 
 
@@ -153,7 +189,7 @@ def _rows(cell: Cell) -> Iterator[list[str]]:
         return row["stopped"] + row["failed"] / cell.runs > limit
 
     learner = cell.plan.learner
-    trees = getattr(learner, "trees", getattr(learner, "num_trees", None))
+    trees = getattr(learner, "num_trees", None)
     stage_one = f"grf, {trees} trees" if trees else f"`{type(learner).__name__}`"
     for rule, row in _measured(cell, cell.seed).iterrows():
         name = cell.name
@@ -162,7 +198,8 @@ def _rows(cell: Cell) -> Iterator[list[str]]:
         verdict = "holds"
         if above(row):
             again = _measured(cell, cell.seed + FRESH).loc[rule]
-            verdict = f"{'**FAILS**' if above(again) else 'holds'}: {rate(again, 1)} on fresh seeds"
+            verdict = "**FAILS**" if above(again) else "holds"
+            verdict += f": {rate(again, 1)} on fresh seeds"
         yield [name, stage_one, f"{cell.runs:,}", rate(row, 1), verdict]
 
 

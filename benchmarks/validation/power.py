@@ -4,48 +4,51 @@ from dataclasses import replace
 
 import clash_grf as cg
 from benchmarks.pages import publish, table
-from benchmarks.validation.study import SavedForest, interim, plan, rate, run
+from benchmarks.validation.saved import forest
+from benchmarks.validation.study import interim, plan, rate, run
 
-#: A scenario, its seed, and the least power wanted of the default.
+#: A scenario, its seed, the trees, and the least power wanted of the default.
 HEADLINE = {
-    "an eighth +0.4, the rest -0.1": (cg.Scenario(0.4, -0.1), 201, 0.35),
-    "an eighth +0.6, the rest -0.1": (cg.Scenario(0.6, -0.1), 202, 0.90),
-    "everyone +0.1": (cg.Scenario(0.1, share=1), 203, 0.55),
+    "an eighth +0.4, the rest -0.1": (cg.Scenario(0.4, -0.1), 201, 500, 0.35),
+    "an eighth +0.6, the rest -0.1": (cg.Scenario(0.6, -0.1), 202, 200, 0.90),
+    "everyone +0.1": (cg.Scenario(0.1, share=1), 203, 200, 0.55),
 }
 
 #: Settings are tried on these, so that the headline figures are not tuned.
 TUNING = {
     "a quarter +0.3, the rest -0.1": cg.Scenario(0.3, -0.1, share=0.25),
-    "an eighth +0.5, the rest -0.05, 6 covariates": cg.Scenario(0.5, -0.05, covariates=6),
+    "an eighth +0.5, the rest -0.05, 6 covariates": cg.Scenario(
+        0.5, -0.05, covariates=6
+    ),
     "everyone +0.08": cg.Scenario(0.08, share=1),
 }
 
 
 def headline() -> None:
-    design = plan(learner=SavedForest(500))
     compare = ["default", "paper", "pooled", "oracle", "bonferroni"]
     rows = []
-    for name, (scenario, seed, least) in HEADLINE.items():
-        options = {"runs": 200, "seed": seed, "compare": compare}
+    for name, (scenario, seed, trees, least) in HEADLINE.items():
+        design = plan(learner=forest(trees))
+        options = {"runs": 200, "seed": seed, "compare": compare, "size": 3000}
         found = interim(run(f"power {name}", design, scenario, **options))
         found = found.set_index("method")
         met = "met" if found.loc["default", "stopped"] >= least else "**missed**"
-        rows.append([name, *(rate(found.loc[m]) for m in compare), f"{least:.0%}: {met}"])
-    header = ["scenario", "`Method()`", "`Method.paper()`", "pooled", "oracle"]
+        rows.append(
+            [name, trees, *(rate(found.loc[m]) for m in compare), f"{least:.0%}: {met}"]
+        )
+    header = ["scenario", "trees", "`Method()`", "`Method.paper()`", "pooled", "oracle"]
     publish("validation.md", "power", table([*header, "Bonferroni", "target"], rows))
 
 
 def tuning() -> None:
-    design = plan(learner=cg.CausalForest(num_trees=200))
+    design = plan(learner=forest(100))
     compare = {
         "the default: margin 1, half of alpha pooled": design,
         **{f"margin {m}": cg.Method(margin=m) for m in (0, 0.5, 1.5)},
         **{f"{s:.0%} of alpha pooled": cg.Method(pooled_share=s) for s in (0, 0.25)},
-        "`min_node_size=40`": replace(
-            design, learner=cg.CausalForest(num_trees=200, min_node_size=40)
-        ),
+        "`min_node_size=40`": replace(design, learner=forest(100, min_node_size=40)),
     }
-    options = {"runs": 150, "seed": 211, "compare": compare, "size": 3000}
+    options = {"runs": 100, "seed": 211, "compare": compare, "size": 3000}
     found = interim(run("tuning", design, TUNING, **options))
     found = found.set_index(["method", "scenario"])
     rows = [[way, *(rate(found.loc[way, s]) for s in TUNING)] for way in compare]

@@ -1,13 +1,10 @@
-"""What the parts of the study share: the base plan, saved runs and saved forests."""
+"""What the parts of the study share: the base plan, and saved runs."""
 
-import hashlib
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import clash_grf as cg
@@ -30,35 +27,6 @@ def plan(**parts: Any) -> cg.Plan:
         "learner": cg.Strata(),
     }
     return cg.Plan(**(base | parts))
-
-
-@dataclass(frozen=True)
-class SavedForest:
-    """grf's forest, whose out-of-bag effects are kept on disk.
-
-    Forests are nearly all of the study's cost. With these saved, a change to
-    Stage 2 can be checked by deleting the runs alone.
-    """
-
-    trees: int
-
-    def fit(self, trial: Any, seed: int) -> Any:
-        return cg.CausalForest(num_trees=self.trees, num_threads=1).fit(trial, seed)
-
-    def leave_one_out(self, trial: Any, seed: int) -> tuple[cg.Effects, None]:
-        assert (trial.propensity == 0.5).all() and trial.cluster is None
-        key = hashlib.sha256(f"{self.trees},{seed}".encode())
-        for values in (trial.covariates.matrix(), trial.y, trial.treated):
-            key.update(np.ascontiguousarray(values).tobytes())
-        path = FOLDER / "fits" / f"{key.hexdigest()}.npy"
-        if not path.exists():
-            forest = cg.CausalForest(num_trees=self.trees, num_threads=1)
-            effects, _ = forest.leave_one_out(trial, seed)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}.npy")
-            np.save(draft, [effects.tau, effects.se, effects.baseline])
-            draft.replace(path)
-        return cg.Effects(*np.load(path)), None
 
 
 def run(name: str, plan: cg.Plan, scenarios: Any, **options: Any) -> pd.DataFrame:

@@ -78,7 +78,7 @@ def calibrate(
         )
     if found["failed"].any():
         raise ClashError(
-            f"{found['failed'].max():,} runs failed, so the false-stop rate is unknown: "
+            f"{found['failed'].max():,} runs failed, so the rate is unknown: "
             f"{found['error'].max()}"
         )
     last = found[found["look"] == found["look"].max()]
@@ -93,7 +93,9 @@ def calibrate(
         )
     alpha = float(within.index[-1])
     rate, low, high = map(float, within.iloc[-1])
-    return Calibration(replace(plan, rule=rules[f"{alpha:g}"]), alpha, rate, low, high, curve)
+    return Calibration(
+        replace(plan, rule=rules[f"{alpha:g}"]), alpha, rate, low, high, curve
+    )
 
 
 def _candidates(plan: Plan, target: float) -> dict[str, Any]:

@@ -66,7 +66,9 @@ def labelled(given: Any, argument: str, label: Any) -> dict[str, Any]:
 
 
 def _label(way: Any) -> str:
-    return way if isinstance(way, str) else "plan" if isinstance(way, Plan) else call(way)
+    return (
+        way if isinstance(way, str) else "plan" if isinstance(way, Plan) else call(way)
+    )
 
 
 def _resolved(plan: Plan, way: Any) -> tuple[Plan, str | SUBTLE | None]:

@@ -125,7 +125,9 @@ class Synthetic:
     ) -> Any:
         population = self.population
         if kind == "continuous":
-            sd = np.where(treated, population.treated_sd or population.sd, population.sd)
+            sd = np.where(
+                treated, population.treated_sd or population.sd, population.sd
+            )
             return mean + sd * rng.standard_normal(len(mean))
         _check_means(mean, "risk" if kind == "binary" else "mean count")
         if kind == "binary":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -103,7 +104,9 @@ class _Run:
                 stopped = len(earlier)
                 break
         trial, harmed = snapshot.trial, self.draw.harmed
-        exposed = None if harmed is None else int(trial.treated @ harmed[trial.position])
+        exposed = (
+            None if harmed is None else int(trial.treated @ harmed[trial.position])
+        )
         return [stopped, len(trial), exposed]
 
     def _tests(
@@ -118,12 +121,13 @@ class _Run:
             return
         for number, snapshot in enumerate(snapshots):
             trial = snapshot.trial
+            key: tuple[Any, ...]
             if baseline is None:
                 key = (id(plan.learner), plan.method, plan.delta)
-                work = lambda: self._clash(plan, trial, number)  # noqa: E731
+                work = partial(self._clash, plan, trial, number)
             else:
-                key = (baseline, plan.method.variance, 0.0)
-                work = lambda: self._in_groups(plan, baseline, trial, whole)  # noqa: E731
+                key = (baseline, plan.method.variance)
+                work = partial(self._in_groups, plan, baseline, trial, whole)
             yield self._once((key, id(plan.estimator), number), work)
 
     def _clash(self, plan: Plan, trial: Trial, number: int) -> Tests:
@@ -136,7 +140,9 @@ class _Run:
             tests.append((evidence(trial, look.pooled(plan, trial, fit)), share))
         return tests
 
-    def _in_groups(self, plan: Plan, baseline: str, trial: Trial, whole: Trial) -> Tests:
+    def _in_groups(
+        self, plan: Plan, baseline: str, trial: Trial, whole: Trial
+    ) -> Tests:
         """The plan's test in each of some groups fixed in advance, sharing alpha."""
         if baseline == "pooled":
             groups = [np.ones(len(trial), bool)]

@@ -146,9 +146,14 @@ STUDIES: dict[str, Callable[[], dict[str, Any]]] = {
     **{f"covariates-{d}": partial(_curve, covariates=d) for d in (100, 500)},
     "three-groups": partial(_curve, multiples=(1, 0.5)),
     "four-groups": partial(_curve, multiples=(1, 0.5, -0.5, -1), share=1),
-    **{f"membership-{p}": partial(_curve, share=0.25, membership=p) for p in (0.5, 0.75)},
     **{
-        f"variance-{v}": partial(_curve, {"estimator": MeanDifference(v**0.5)}, sd=v**0.5)
+        f"membership-{p}": partial(_curve, share=0.25, membership=p)
+        for p in (0.5, 0.75)
+    },
+    **{
+        f"variance-{v}": partial(
+            _curve, {"estimator": MeanDifference(v**0.5)}, sd=v**0.5
+        )
         for v in (0.5, 2)
     },
     "unknown-variance": partial(_curve, {"estimator": MeanDifference()}),

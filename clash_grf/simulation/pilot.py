@@ -54,7 +54,9 @@ class Pilot:
 
     def __init__(self, scenario: PilotScenario, plan: Plan) -> None:
         self.scenario = scenario
-        wanted = [name for name in plan.columns if name not in (plan.treatment, plan.id)]
+        wanted = [
+            name for name in plan.columns if name not in (plan.treatment, plan.id)
+        ]
         source = as_frame(scenario.data, wanted)
         member = _members(scenario.group, source)
         frame = pd.DataFrame(
@@ -87,7 +89,10 @@ class Pilot:
         treated = rng.random(unit[-1] + 1)[unit] < chance
         y, member = self.y[rows], self.member[rows]
         effect = np.where(member, self.scenario.effect, self.scenario.others)
-        for part, planted in ((True, self.scenario.effect), (False, self.scenario.others)):
+        for part, planted in (
+            (True, self.scenario.effect),
+            (False, self.scenario.others),
+        ):
             who = treated & (member == part)
             if planted and who.any():
                 mean = float(self.y[self.member == part].mean())
@@ -103,7 +108,9 @@ class Pilot:
     def _sample(self, size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """`size` rows in whole units, and which drawn unit each belongs to."""
         rounds = -(-size // len(self.y))
-        drawn = np.concatenate([rng.permutation(len(self._sizes)) for _ in range(rounds)])
+        drawn = np.concatenate(
+            [rng.permutation(len(self._sizes)) for _ in range(rounds)]
+        )
         sizes = self._sizes[drawn]
         unit = np.repeat(np.arange(len(drawn)), sizes)[:size]
         within = np.arange(size) - (sizes.cumsum() - sizes)[unit]

@@ -158,6 +158,8 @@ class GroupScenario(Population):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("effects", _numbers("effects", self.effects))
+        if not self.effects:
+            raise PlanError("effects is empty: give at least one group's.")
         if self.shares is not None:
             self._set("shares", _numbers("shares", self.shares, above=0))
             if len(self.shares) != len(self.effects):

@@ -90,7 +90,9 @@ def simulate(
         "seed": seed,
         "size": size,
         "looks": settings(plan.looks or [size]),
-        "scenarios": [_described(*pair, case) for pair, case in zip(named.items(), cases)],
+        "scenarios": [
+            _described(*pair, case) for pair, case in zip(named.items(), cases)
+        ],
         "contenders": settings(compared),
     }
     wanted = [(index, run) for run in range(runs) for index in range(len(cases))]
@@ -145,7 +147,9 @@ def _label(scenario: Any) -> str:
         return getattr(scenario, "__name__", type(scenario).__name__)
     fields = sorted(dataclasses.fields(scenario), key=lambda field: bool(field.kw_only))
     given = [
-        f"{field.name}={value:g}" if isinstance(value, float) else f"{field.name}={value}"
+        f"{field.name}={value:g}"
+        if isinstance(value, float)
+        else f"{field.name}={value}"
         for field in fields
         if isinstance(value := getattr(scenario, field.name), (int, float, str, tuple))
         and field.name != "data"

@@ -18,6 +18,8 @@ from clash_grf.simulation.one_run import Ending
 FORMAT = "clash-grf simulation"
 FORMAT_VERSION = 1
 
+_STUDY = {"seed", "size", "looks", "scenarios", "contenders"}
+
 #: Each contender's ending, by scenario and run.
 Results = dict[tuple[int, int], list[Ending]]
 
@@ -42,12 +44,13 @@ def load(path: Path) -> tuple[dict[str, Any], Results, int]:
             f"{path} has format version {version}, and this clash-grf reads up to "
             f"{FORMAT_VERSION}: upgrade it."
         )
-    study, results = header["study"], {}
+    study, results = header.get("study"), {}
+    if not isinstance(study, dict) or not study.keys() >= _STUDY:
+        raise DataError(f"Line 1 of {path} is damaged: restore the file from a copy.")
     for number, line in enumerate(lines, 2):
         try:
             scenario, run, endings = json.loads(line)
-            if len(endings) != len(study["contenders"]):
-                raise ValueError
+            _check(endings, study)
             results[range(len(study["scenarios"])).index(scenario), int(run)] = endings
         except (ValueError, TypeError):
             raise DataError(
@@ -55,6 +58,14 @@ def load(path: Path) -> tuple[dict[str, Any], Results, int]:
                 "will be done again."
             ) from None
     return study, results, len(whole)
+
+
+def _check(endings: list[Ending], study: dict[str, Any]) -> None:
+    for ending, _ in zip(endings, study["contenders"], strict=True):
+        if not isinstance(ending, str):
+            look, size, harmed = ending
+            if not (0 <= look <= len(study["looks"]) and 0 <= (harmed or 0) <= size):
+                raise ValueError
 
 
 @contextmanager
