@@ -182,7 +182,7 @@ def _as_hinted(column: pd.Series, name: str) -> pd.Series:
         dtype = types.pandas_dtype(name)
         if types.is_integer_dtype(dtype) and column.dtype == object:
             digits = [None if text is None else int(text) for text in plain]
-            if all(type(n) is type(None) or abs(n) <= 2**53 for n in digits):
+            if all(n is None or abs(n) <= 2**53 for n in digits):
                 return column
             plain = pd.Series(digits, dtype=object)
         if types.is_bool_dtype(dtype) != types.is_bool_dtype(column.dtype):

@@ -125,7 +125,8 @@ passed_with_gaps <- function(callers) {
     if (!exists("...", caller, inherits = FALSE)) next
     for (frame in Filter(is.data.frame, eval(quote(list(...)), caller))) {
       plain <- vapply(frame, function(x) is.atomic(x) && !is.double(x) && anyNA(x), NA)
-      found <- c(found, list(split_frame(as.data.frame(frame)[plain])))
+      parts <- split_frame(as.data.frame(frame)[plain])
+      found <- c(found, list(c(parts, list(header = utf8(names(frame))))))
     }
   }
   found

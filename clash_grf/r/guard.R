@@ -3,10 +3,15 @@
 guarded <- function(fun, args, needs, library, verbose) suspendInterrupts({
   seed <- globalenv()$.Random.seed
   paths <- .libPaths()
+  library <- rawToChar(library)
   # grf's legacy seeds would make results depend on the number of threads.
   saved <- options(grf.verbose = verbose, grf.legacy.seed = FALSE)
   on.exit({
     options(saved)
+    # Where ours is the only grf, it stays in sight, last, for work on `look.forests`.
+    if (isNamespaceLoaded("grf") && !any(dir.exists(file.path(paths, "grf")))) {
+      paths <- c(paths, library)
+    }
     if (!identical(paths, .libPaths())) .libPaths(paths, include.site = FALSE)
     if (!is.null(seed)) {
       assign(".Random.seed", seed, globalenv())
@@ -14,7 +19,6 @@ guarded <- function(fun, args, needs, library, verbose) suspendInterrupts({
       rm(".Random.seed", envir = globalenv())
     }
   })
-  library <- rawToChar(library)
   if (dir.exists(library)) .libPaths(c(library, paths), include.site = FALSE)
 
   warned <- character()
