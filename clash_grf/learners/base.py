@@ -23,6 +23,8 @@ from clash_grf.errors import ClashError
 
 #: An arm's mean that rests on fewer participants, or clusters, gives no weight.
 FEWEST_UNITS = 5
+#: What a learner without `kinds` can fit.
+PLAIN_KINDS = ("continuous", "binary", "count")
 
 
 class CannotFit(ClashError):

@@ -17,6 +17,9 @@ from clash_grf.errors import DataError
 #: A numeric covariate with more values than this is a measurement, not a label.
 MOST_VALUES = 50
 
+#: Each row's code, or -1 where it is missing, and a number above every code.
+Coded = tuple[Integers, int]
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -35,11 +38,12 @@ class Cells:
         """
         cuts: dict[Hashable, Floats] = {}
         codes = (_codes(column, bins, cuts) for column in covariates)
-        cell = _combined(codes, len(covariates))
-        large = np.bincount(cell) >= fewest
-        count = int(large.sum())
-        if count < len(large):
-            cell = np.where(large, np.cumsum(large) - 1, count)[cell]
+        key, span = _combined(codes, len(covariates))
+        if span > len(covariates):
+            key, span = _numbered(key)
+        large = np.bincount(key) >= fewest
+        count = np.count_nonzero(large)
+        cell = np.where(large, large.cumsum() - 1, count)[key]
         example = np.zeros(count + 1, np.intp)
         example[cell] = np.arange(len(cell))
         return cls(covariates.take(example[:count]), cuts), cell
@@ -54,7 +58,7 @@ class Cells:
             for known in self.examples
         )
         # The examples come first and all differ, so each keeps its own number.
-        cell = _combined(codes, len(self) + len(covariates))
+        cell, _ = _numbered(_combined(codes, len(self) + len(covariates))[0])
         return np.minimum(cell[len(self) :], len(self))
 
     def _stacked(self, known: Covariate, new: Covariate) -> NDArray[Any]:
@@ -67,12 +71,15 @@ class Cells:
         return _binned(both, self.cuts[known.name]) if known.name in self.cuts else both
 
 
-def _codes(
-    column: Covariate, bins: int | None, cuts: dict[Hashable, Floats]
-) -> tuple[Integers, int]:
+def _codes(column: Covariate, bins: int | None, cuts: dict[Hashable, Floats]) -> Coded:
     """A training column's codes and their number. Any cut points go into `cuts`."""
     if column.levels is not None:
-        return column.values.astype(np.intp), len(column.levels)
+        return column.values, len(column.levels)
+    with np.errstate(invalid="ignore"):
+        small = column.values.astype(np.uint8)
+    if (top := int(small.max())) < (bins or MOST_VALUES):
+        if (small == column.values).all():
+            return small, top + 1  # Flags and small counts are their own codes.
     codes, count = _numbered(column.values)
     if bins is not None and count > bins:
         shares = np.arange(1, bins) / bins
@@ -87,7 +94,8 @@ def _codes(
     return codes, count
 
 
-def _numbered(values: NDArray[Any]) -> tuple[Integers, int]:
+def _numbered(values: NDArray[Any]) -> Coded:
+    """Codes in order of first appearance."""
     codes, distinct = pd.factorize(values)
     return codes, len(distinct)
 
@@ -96,8 +104,8 @@ def _binned(values: Floats, cuts: Floats) -> Integers:
     return np.where(np.isnan(values), -1, np.searchsorted(cuts, values))
 
 
-def _combined(columns: Iterable[tuple[Integers, int]], size: int) -> Integers:
-    """Number the combinations of codes, which run from -1, by first appearance."""
+def _combined(columns: Iterable[Coded], size: int) -> Coded:
+    """A key for each combination of codes, and a limit on the keys."""
     key: Any = np.zeros(size, np.int64)
     span = 1
     for codes, count in columns:
@@ -105,5 +113,6 @@ def _combined(columns: Iterable[tuple[Integers, int]], size: int) -> Integers:
             key, span = _numbered(key)
         key *= count + 1
         key += codes
+        key += 1
         span *= count + 1
-    return _numbered(key)[0]
+    return key, span

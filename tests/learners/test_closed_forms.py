@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clash_grf as cg
-from clash_grf.learners import least_squares, linear_design, strata
+from clash_grf.learners import least_squares, linear_design, strata_sums
 from tests.learners.examples import DESIGNS, example, refitted, stacked
 
 
@@ -56,12 +56,12 @@ def test_a_cluster_in_both_arms_is_left_out_of_both(learner):
     check(learner, replace(example(), cluster=np.arange(240) // 4))
 
 
-@pytest.mark.parametrize("design", ["by row", "clusters by row"])
+@pytest.mark.parametrize("design", ["even", "by row", "clusters by row"])
 @pytest.mark.parametrize("learner", [cg.Strata(), cg.Linear()], ids=repr)
 def test_the_size_of_a_block_changes_nothing(learner, design, monkeypatch):
     trial = example(1500, columns=thin_cells, **DESIGNS[design])
     whole = stacked(learner.leave_one_out(trial, 1)[0])
-    monkeypatch.setattr(strata, "_BLOCK", 100)
+    monkeypatch.setattr(strata_sums, "_BLOCK", 100)
     for module in (linear_design, least_squares):
         monkeypatch.setattr(module, "BLOCK_NUMBERS", 100)
     assert_allclose(stacked(learner.leave_one_out(trial, 1)[0]), whole, rtol=1e-8)
