@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -29,13 +29,15 @@ ROUNDING = 1e-9
 class FollowUp:
     """Each participant's entry, time followed, and how the follow-up ended.
 
-    With `dated`, entry counts from 1970 in the unit of `time`.
+    With `dated`, entry counts from 1970 in the unit of `time`. `notes` say what was
+    assumed in reading the event column.
     """
 
     entry: Floats
     time: Floats
     status: Integers
     dated: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def known(self) -> Booleans:
@@ -46,16 +48,28 @@ class FollowUp:
         return self.entry + self.time
 
     def take(self, rows: Rows) -> FollowUp:
-        return FollowUp(
-            self.entry[rows], self.time[rows], self.status[rows], self.dated
+        return replace(
+            self, entry=self.entry[rows], time=self.time[rows], status=self.status[rows]
         )
+
+    def time_until(self, day: float) -> Floats:
+        """The time from each entry to `day`.
+
+        One within rounding of an event's time takes that time, since whoever is
+        censored just short of an event leaves its risk set.
+        """
+        time = np.maximum(day - self.entry, 0)
+        seen = (self.status >= EVENT) & (self.end <= day + ROUNDING)
+        events = np.append(np.unique(self.time[seen]), np.inf)
+        nearest = events[np.searchsorted(events, time - ROUNDING)]
+        return np.where(nearest <= time + ROUNDING, nearest, time)
 
     def as_of(self, day: float) -> FollowUp:
         """The same people, censored at `day`. All must have entered by then."""
         later = self.end > day + ROUNDING
-        time = np.where(later, np.maximum(day - self.entry, 0), self.time)
+        time = np.where(later, self.time_until(day), self.time)
         status = np.where(later, CENSORED, self.status)
-        return FollowUp(self.entry, time, status, self.dated)
+        return replace(self, time=time, status=status)
 
 
 @dataclass(frozen=True)
@@ -135,14 +149,14 @@ class TimeToEvent(Spec):
         series = find_column(frame, self.time, "time")
         time = columns.numbers(series)
         refuse(series, time < 0, "is a negative time: correct it")
-        status = self._status(find_column(frame, self.event, "event"))
+        status, notes = self._status(find_column(frame, self.event, "event"))
         if self.entry is None:
-            return FollowUp(np.zeros(len(time)), time, status)
+            return FollowUp(np.zeros(len(time)), time, status, notes=notes)
         series = find_column(frame, self.entry, "entry")
         days = columns.dates(series)
         if days is None:
-            return FollowUp(columns.numbers(series), time, status)
-        return FollowUp(days / DAYS_IN[self.unit], time, status, dated=True)
+            return FollowUp(columns.numbers(series), time, status, notes=notes)
+        return FollowUp(days / DAYS_IN[self.unit], time, status, True, notes)
 
     def counts_as_event(self, status: Integers) -> Booleans:
         if self.competing == "worst" and self.harm == "sooner":
@@ -153,15 +167,15 @@ class TimeToEvent(Spec):
         """Follow-up times; whoever can never recover stays at risk until `day`."""
         if self.competing == "worst" and self.harm == "later":
             never = follow_up.status == COMPETING
-            return np.where(never, day - follow_up.entry, follow_up.time)
+            return np.where(never, follow_up.time_until(day), follow_up.time)
         return follow_up.time
 
-    def _status(self, series: pd.Series) -> Integers:
+    def _status(self, series: pd.Series) -> tuple[Integers, tuple[str, ...]]:
         if self.event_level is None and self.censored_level is None:
             flags = columns.flags(series)
             if flags is not None and (flags == 0).any():
-                return np.where(np.isnan(flags), UNKNOWN, flags).astype(int)
-        codes, levels = answers(series)
+                return np.where(np.isnan(flags), UNKNOWN, flags).astype(int), ()
+        codes, levels = answers(series, (self.event_level, self.censored_level))
         event, censored = self._coding(series, levels)
         others = [lv for i, lv in enumerate(levels) if i not in (event, censored)]
         if others and self.competing is None:
@@ -171,11 +185,26 @@ class TimeToEvent(Spec):
                 'competing="worst". Censoring deaths in a trial of recovery can hide '
                 "a lethal treatment."
             )
-        return np.select(
+        status = np.select(
             [codes < 0, codes == event, codes == censored],
             [UNKNOWN, EVENT, CENSORED],
             COMPETING,
         )
+        notes: tuple[str, ...] = ()
+        if self.censored_level is not None and censored < 0 and others:
+            notes = (
+                f'WARNING: No row of "{series.name}" is "{self.censored_level}" '
+                f"(censored_level=), so every row with {listed(others)} is read as a "
+                "competing event.",
+            )
+        elif self.censored_level is None and censored >= 0:
+            if censored != columns.level_code(levels, 0):
+                notes = (
+                    f'"{levels[censored]}" in "{series.name}" is read as censoring. If '
+                    "it is a competing event, such as death, say so with competing= "
+                    "and censored_level=.",
+                )
+        return status, notes
 
     def _coding(self, series: pd.Series, levels: tuple[str, ...]) -> tuple[int, int]:
         """The codes of the event and of censoring; -2 for one that nobody has yet."""

@@ -183,7 +183,7 @@ class Timeline:
         follow_up = self.cohort.follow_up.take(trial.position).as_of(day)
         if self.plan.looks_by == "participants":
             day = float(follow_up.end.max())  # Later rows belong to later looks.
-        notes = []
+        notes = list(follow_up.notes)
         if self._dated:
             notes.append(f'"{outcome.time}" is read in {outcome.unit} (unit=).')
         competing = follow_up.status == COMPETING
