@@ -100,7 +100,7 @@ def effects_of(found: dict[str, Any], notes: tuple[str, ...]) -> Effects:
 def notes_of(warnings: Iterable[str]) -> tuple[str, ...]:
     """R's warnings as notes, in plainer words where they are known."""
     notes = (
-        next((note for words, note in _NOTES.items() if words in text), None)
+        next((note for words, note in _NOTES.items() if words in text), "")
         or f"R warned: {text}"
         for text in warnings
     )

@@ -25,7 +25,7 @@ def interruptible() -> Iterator[None]:
     """
     from rpy2.rinterface_lib.openrlib import rlib
 
-    handler = signal.getsignal(signal.SIGINT)
+    handler: Any = signal.getsignal(signal.SIGINT)
     on_main_thread = threading.current_thread() is threading.main_thread()
     if hosted() or not on_main_thread or not callable(handler):
         yield

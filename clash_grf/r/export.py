@@ -110,7 +110,7 @@ def _contents(look: Look) -> dict[str, Any]:
 def _covered(estimator: Any) -> str:
     """The script's name for an estimator. A user's subclass may compute anything."""
     own = type(estimator).__module__.startswith("clash_grf.")
-    if not own or getattr(estimator, "columns", ()):
+    if not own or getattr(estimator, "columns", None):
         return "other"
     names = {"MeanDifference": "mean_difference", "Cox": "cox"}
     return names.get(type(estimator).__name__, "other")

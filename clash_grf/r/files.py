@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from clash_grf.r import runtime
 from clash_grf.r.convert import frame_of
 from clash_grf.spec import one_of
 
-_PACKAGES = {
+_PACKAGES: dict[str, Sequence[str]] = {
     "rds": [],
     "rda": [],
     "sav": ["haven"],

@@ -45,7 +45,7 @@ def start() -> None:
     `rpy2.robjects` is never imported: it gives its conversion rules to whichever
     thread imports it first, which would leave the user's own thread without them.
     """
-    rinterface = sys.modules.get("rpy2.rinterface")
+    rinterface: Any = sys.modules.get("rpy2.rinterface")
     if rinterface is not None and rinterface.embedded.isinitialized():
         return
     if not hosted():
