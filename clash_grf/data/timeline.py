@@ -73,7 +73,9 @@ class Timeline:
             self._place_follow_up(cohort.follow_up.take(cohort.used), as_of)
         calendar = plan.looks_by == "calendar"
         marks: Any = plan.looks or ()
-        self.planned = tuple(map(self._on_calendar if calendar else float, marks))
+        self.planned: tuple[float, ...] = tuple(
+            self._on_calendar(mark) if calendar else float(mark) for mark in marks
+        )
         if self.planned and self.planned[0] <= self._start:
             raise DataError(
                 f"The first look ({marks[0]}) is not after the first entry "

@@ -32,7 +32,7 @@ class Fit:
     def of(
         cls, family: Family, coefficient: float, y: Floats, mean: Floats, alpha: float
     ) -> Fit:
-        excess = 1 + alpha * mean if alpha else 1.0
+        excess: Floats | float = 1 + alpha * mean if alpha else 1.0
         return cls(float(coefficient), (y - mean) / excess, family.slope(mean) / excess)
 
 
