@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -19,7 +21,7 @@ from clash_grf.errors import DataError
 from clash_grf.executors import executor_for, ordered_map
 from clash_grf.learners.crossfit import CrossFit, Fitting
 from clash_grf.look import FEWEST_IN_AN_ARM, stage_one, take_look
-from clash_grf.report import text
+from clash_grf.report import looks_plot, page, text
 from clash_grf.results import Look, Moment
 
 if TYPE_CHECKING:
@@ -68,6 +70,24 @@ class History:
         """The looks as JSON-ready values."""
         looks = [look.to_dict() for look in self.looks]
         return {"stopped_at": self.stopped_at, "looks": looks, "notes": [*self.notes]}
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw both statistics against their bounds over the looks.
+
+        Args:
+            ax: The matplotlib axes to draw on and return; new ones by default.
+        """
+        return looks_plot.plot(self.looks[-1], ax)
+
+    def to_html(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained page for a board, and return its path.
+
+        It describes the harmed group as of the latest look that crossed.
+        """
+        return page.history_to_html(self, path)
+
+    def _repr_html_(self) -> str:
+        return page.history_fragment(self)
 
     def __repr__(self) -> str:
         return text.history_summary(self)

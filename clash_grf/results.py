@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.after_stop import models
+from clash_grf.after_stop import harm, models, subgroups
 from clash_grf.arrays import Floats
 from clash_grf.data.accounting import Arm
 from clash_grf.data.timeline import Snapshot
 from clash_grf.learners.crossfit import CrossFit
-from clash_grf.report import text
+from clash_grf.report import export, looks_plot, page, plots, text
 from clash_grf.rules import Advice
 from clash_grf.spec import settings
 from clash_grf.weights import harm_weights
@@ -243,6 +243,16 @@ class Look:
         }
 
     # Each of these takes the look first, so it is a method with its own docstring.
+    harmed_group = harm.harmed_group
+    policy_tree = harm.policy_tree
+    effects_by = subgroups.effects_by
+    plot = looks_plot.plot
+    plot_weights = plots.plot_weights
+    plot_effects = plots.plot_effects
+    plot_survival = plots.plot_survival
+    to_html = page.to_html
+    to_csv = export.to_csv
+    _repr_html_ = page.look_fragment
     predict = models.predict
     variable_importance = models.variable_importance
     calibration_test = models.calibration_test

@@ -1,0 +1,100 @@
+"""A look's plots as images for a page, drawn without pyplot or a display."""
+
+from __future__ import annotations
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from clash_grf.after_stop.harm import HarmedGroup
+from clash_grf.after_stop.subgroups import BINS, levels_of
+from clash_grf.report import looks_plot, plots
+from clash_grf.report.axes import HEIGHT, WIDTH
+
+if TYPE_CHECKING:
+    from clash_grf.results import Look
+
+_FEWEST_COVARIATES, _MOST_COVARIATES = 2, 6
+
+#: Text is left to the browser, which has fonts for every script.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "clash-grf", "font.size": 9}
+#: matplotlib's settings are shared by all threads.
+_DRAWING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Image:
+    """A picture as a `data:` address, and words for a reader who cannot see it."""
+
+    source: str
+    description: str
+
+
+def over_the_looks(look: Look) -> Image:
+    words = "The weighted and pooled statistics against their bounds at each look"
+    return _image(partial(looks_plot.plot, look), HEIGHT - 0.6, words)
+
+
+def survival(look: Look) -> Image | None:
+    if look.events is None:
+        return None
+    words = "Each arm's share still without the event, weighted and unweighted"
+    return _image(partial(plots.plot_survival, look), HEIGHT - 0.4, words)
+
+
+def by_covariate(look: Look, found: HarmedGroup) -> dict[Hashable, Image]:
+    """Weights and effects by the group's covariates, or those the weights follow."""
+    images = {}
+    for name in _telling(look, found):
+        levels = len(levels_of(look, name, BINS)[1])
+        words = f"The mean weight and the effect at each level of {name}"
+        draw = partial(_side_by_side, look, name)
+        images[name] = _image(draw, plots.height_for(levels) - 0.3, words, columns=2)
+    return images
+
+
+def _telling(look: Look, found: HarmedGroup) -> list[Hashable]:
+    names = list(look.plan.covariates)
+    in_rule = [name for name in names if str(name) in found.group.columns]
+    rest = [name for name in names if name not in in_rule]
+    if len(in_rule) < _FEWEST_COVARIATES:
+        in_rule += sorted(rest, key=partial(_explained, look), reverse=True)
+        return in_rule[:_FEWEST_COVARIATES]
+    return in_rule[:_MOST_COVARIATES]
+
+
+def _explained(look: Look, name: Hashable) -> float:
+    """The weights' mean square between the covariate's levels."""
+    centred, rows = look._weight - look._weight.mean(), levels_of(look, name, BINS)[2]
+    squares = [centred[part].sum() ** 2 / len(part) for part in rows]
+    return float(np.sum(squares)) / max(len(rows) - 1, 1)
+
+
+def _side_by_side(look: Look, name: Hashable, pair: Any) -> None:
+    plots.plot_weights(look, name, pair[0])
+    plots.plot_effects(look, name, pair[1])
+    pair[0].set(xlabel="Weight", ylabel="")
+    pair[1].set(xlabel="Effect (positive for harm)", ylabel="", yticklabels=[])
+
+
+def _image(
+    draw: Callable[[Any], Any], height: float, description: str, columns: int = 1
+) -> Image:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    drawn = io.BytesIO()
+    with _DRAWING, style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support")
+        figure = Figure(figsize=(WIDTH, height), layout="constrained")
+        draw(figure.subplots(1, columns))
+        figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(drawn.getvalue()).decode("ascii")
+    return Image(f"data:image/svg+xml;base64,{encoded}", description)

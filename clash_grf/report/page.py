@@ -1,0 +1,148 @@
+"""A look, or a history of looks, as a page for a board or a cell in a notebook."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from clash_grf.after_stop.harm import facts_of, harmed_group
+from clash_grf.report import figures, text, wording
+from clash_grf.report.files import write_text
+from clash_grf.report.wording import figure
+
+if TYPE_CHECKING:
+    from clash_grf.history import History
+    from clash_grf.plan import Plan
+    from clash_grf.results import Look
+
+Table = list[Sequence[str]]
+
+
+def to_html(look: Look, path: str | os.PathLike[str]) -> Path:
+    """Write one self-contained page for a board, and return its path.
+
+    It has the verdict, the plots, the harmed group, the plan, the notes and the
+    versions, and no participant's own row.
+    """
+    return write_text(path, _page(_of_look(look), look, look), "utf-8")
+
+
+def history_to_html(history: History, path: str | os.PathLike[str]) -> Path:
+    page = _page(_of_history(history), _focus(history), history.looks[-1])
+    return write_text(path, page, "utf-8")
+
+
+def look_fragment(look: Look) -> str:
+    """The summary for a notebook. It draws and fits nothing, so that it is quick."""
+    return _template("fragment.html").render(_of_look(look))
+
+
+def history_fragment(history: History) -> str:
+    return _template("fragment.html").render(_of_history(history))
+
+
+def _page(summary: dict[str, Any], focus: Look, last: Look) -> str:
+    found = harmed_group(focus)
+    return _template("page.html").render(
+        summary,
+        found=found,
+        group=facts_of(found),
+        focus=None if focus is last else focus.number,
+        looks_image=figures.over_the_looks(last),
+        survival_image=figures.survival(focus),
+        covariate_images=figures.by_covariate(focus, found),
+        plan=_plan(last.plan),
+        versions=last.versions,
+    )
+
+
+def _focus(history: History) -> Look:
+    crossed = [look for look in history.looks if look.stop]
+    return (crossed or history.looks)[-1]
+
+
+def _of_look(look: Look) -> dict[str, Any]:
+    return {
+        "alarm": bool(look.stop or look.crossed_earlier),
+        "verdict": wording.verdict(look),
+        "meaning": wording.meaning(look),
+        "position": wording.position(look),
+        "looks": _looks(look),
+        "tests": _tests(look),
+        "arms": {arm.name: wording.arm(arm) for arm in (look.treated, look.control)},
+        "design": wording.design(look.plan),
+        "notes": list(look.notes),
+        "cautions": wording.cautions(look),
+    }
+
+
+def _of_history(history: History) -> dict[str, Any]:
+    looks, focus = history.looks, _focus(history)
+    seen: dict[str, list[int]] = {}
+    for look in looks:
+        for note in look.notes:
+            seen.setdefault(note, []).append(look.number)
+    notes = [
+        note if len(at) == len(looks) else f"{note} (Look {text._spans(at)})"
+        for note, at in seen.items()
+    ]
+    meaning = wording.meaning(focus)
+    if focus is not looks[-1]:
+        meaning = [meaning[0], "The latest look is below its bounds."]
+    return _of_look(looks[-1]) | {
+        "verdict": " ".join(text.history_summary(history).split("\n\n")[0].split()),
+        "meaning": meaning,
+        "notes": [*notes, *history.notes],
+    }
+
+
+def _tests(look: Look) -> Table:
+    rows: Table = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
+    for name, test in wording.tests(look).items():
+        numbers = map(figure, (test.estimate, test.se, test.lower_bound))
+        rows.append((name, *numbers, *text._compared(test), wording.status(test)))
+    return rows
+
+
+def _looks(look: Look) -> Table:
+    """The looks whose results are known, if there is more than this one."""
+    size = "Participants" if look.events is None else "Events"
+    rows: Table = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
+    for number, moment in enumerate((*look._earlier, look._moment), 1):
+        if moment.weighted and moment.pooled:
+            tests = (*text._compared(moment.weighted), *text._compared(moment.pooled))
+            verdict = "CROSSED" if moment.crossed else "not crossed"
+            rows.append((str(number), f"{moment.information:,.0f}", *tests, verdict))
+    return rows if len(rows) > 2 else []
+
+
+def _plan(plan: Plan) -> dict[str, str]:
+    """Every setting that has a value, under its own name."""
+    shown = {}
+    for field in dataclasses.fields(plan):
+        value = getattr(plan, field.name)
+        if isinstance(value, tuple):
+            value = ", ".join(map(str, value)) or None
+        elif hasattr(value, "__dict__"):
+            value = wording.call(value)
+        if value is not None:
+            shown[field.name] = str(value)
+    return shown
+
+
+@functools.cache
+def _template(name: str) -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("clash_grf.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)

@@ -1,0 +1,140 @@
+"""Weights and effects by a covariate, and weighted survival curves."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from clash_grf.after_stop.effects import scale_of, within_follow_up
+from clash_grf.after_stop.harm import delta_on_effect_scale
+from clash_grf.after_stop.subgroups import BINS, effects_by, levels_of
+from clash_grf.arrays import Integers
+from clash_grf.data.survival import TimeToEvent
+from clash_grf.errors import PlanError
+from clash_grf.estimators.kaplan_meier import kaplan_meier
+from clash_grf.estimators.score import balanced_weight
+from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain, wrapped
+
+if TYPE_CHECKING:
+    from clash_grf.results import Look
+
+#: Of more levels than this, the largest are drawn.
+MOST_LEVELS = 25
+_MOST_STEPS = 1000
+
+
+def height_for(levels: int) -> float:
+    """Inches for a plot with a line for each level."""
+    return 1.3 + 0.27 * min(levels, MOST_LEVELS)
+
+
+def plot_weights(
+    look: Look, covariate: Hashable, ax: Any = None, *, bins: int = BINS
+) -> Any:
+    """Draw the mean weight at each level of a covariate, and the weights' spread.
+
+    Args:
+        covariate: One of the plan's covariates.
+        ax: The matplotlib axes to draw on and return; new ones by default.
+        bins: About how many groups a numeric covariate is cut into.
+    """
+    column, labels, rows = levels_of(look, covariate, bins)
+    ax = axes(ax, height_for(len(labels)))
+    shown = _label_levels(ax, column.name, labels, [len(part) for part in rows])
+    weights, y = [look._weight[rows[k]] for k in shown], np.arange(len(shown))
+    ax.barh(y, [w.mean() for w in weights], 0.6, color=ORANGE, alpha=0.7, label="mean")
+    low, high = np.array([np.quantile(w, [0.1, 0.9]) for w in weights]).T
+    ax.hlines(y, low, high, color="black", linewidth=1, label="middle 80%")
+    ax.set_xlim(0, 1)
+    ax.set_xlabel("Weight (higher where harm is more likely)")
+    legend_above(ax, 2)
+    return ax
+
+
+def plot_effects(
+    look: Look, covariate: Hashable, ax: Any = None, *, bins: int = BINS
+) -> Any:
+    """Draw the effect at each level of a covariate, as `effects_by` gives it.
+
+    Args:
+        covariate: One of the plan's covariates.
+        ax: The matplotlib axes to draw on and return; new ones by default.
+        bins: About how many groups a numeric covariate is cut into.
+    """
+    table = effects_by(look, covariate, bins=bins)
+    ax = axes(ax, height_for(len(table)))
+    table = table.iloc[_label_levels(ax, table.index.name, table.index, table["n"])]
+    y = np.arange(len(table))
+    estimate, low, high = table[["estimate", "low", "high"]].to_numpy().T
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.plot(estimate, y, "o", color=BLUE, label="effect, 95% interval")
+    known = ~np.isnan(low)
+    ax.hlines(y[known], low[known], high[known], color=BLUE)
+    if (delta := delta_on_effect_scale(look)) is not None:
+        ax.axvline(delta, color=ORANGE, linestyle=":", label="delta")
+    for k in y[np.isnan(estimate)]:
+        place = {"transform": ax.get_yaxis_transform(), "va": "center"}
+        ax.text(0.02, k, "too few data", color=GREY, size="small", **place)
+    scale = scale_of(within_follow_up(look._snapshot.trial))
+    ax.set_xlabel(f"{wrapped(scale)}\n(positive for harm)")
+    ax.locator_params(axis="x", nbins=5)
+    legend_above(ax, 2)
+    return ax
+
+
+def _label_levels(
+    ax: Any, name: Hashable, labels: Sequence[str], sizes: Sequence[int]
+) -> Integers:
+    """Name the levels down the side, and return the positions of those drawn."""
+    counts = np.asarray(sizes)
+    shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_LEVELS])
+    names = [f"{plain(labels[k], 28)} ({counts[k]:,})" for k in shown]
+    ax.set_yticks(range(len(shown)), names)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    title = plain(name, 14 + 2 * len(shown))
+    if len(shown) < len(counts):
+        title += f"\n(largest {len(shown)} of {len(counts):,} levels)"
+    ax.set_ylabel(title)
+    return shown
+
+
+def plot_survival(look: Look, ax: Any = None) -> Any:
+    """Draw each arm's Kaplan-Meier curve, with the look's weights and without.
+
+    The weights were chosen from these outcomes, so the weighted curves can overstate
+    the gap between the arms.
+
+    Args:
+        ax: The matplotlib axes to draw on and return; new ones by default.
+    """
+    trial, outcome = look._snapshot.trial, look.plan.outcome
+    if trial.event is None or not isinstance(outcome, TimeToEvent):
+        raise PlanError(
+            "Survival curves need a TimeToEvent outcome. For this one, use "
+            "plot_effects."
+        )
+    ax = axes(ax)
+    weightings = {"everyone": (np.ones(len(trial)), {"ls": "--", "lw": 1})}
+    # Weights too slight for a test would still draw a curve, and it would be noise.
+    if look.estimate is not None:
+        weightings = {"weighted": (look._weight, {"ls": "-", "lw": 2}), **weightings}
+    for kind, (weight, style) in weightings.items():
+        weight = balanced_weight(trial, weight)
+        for code, arm, colour in ((1, look.treated, ORANGE), (0, look.control, BLUE)):
+            rows = trial.treated == code
+            curve = kaplan_meier(trial.y[rows], trial.event[rows], weight[rows])
+            time = np.append(0.0, curve.time)
+            if len(time) > _MOST_STEPS:
+                time = np.linspace(0, time[-1], _MOST_STEPS)
+            line = np.append(0.0, time), np.append(1.0, curve.at(time))
+            label = f"{kind}: {plain(arm.name, 22)}"
+            ax.step(*line, where="post", color=colour, label=label, **style)
+    ax.axvline(trial.horizon, color=GREY, linestyle=":", label="horizon")
+    ax.set_xlim(left=0)
+    ax.set_ylim(0, 1.02)
+    ax.set_xlabel(plain(outcome.time))
+    ax.set_ylabel("Share still without the event")
+    legend_above(ax, 3)
+    return ax

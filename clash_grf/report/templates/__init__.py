@@ -1,0 +1,1 @@
+"""The report's templates. As a package, they ship in the wheel."""
