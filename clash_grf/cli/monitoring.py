@@ -1,0 +1,77 @@
+"""`look`, `status`, `verify` and `end-enrolment`: the commands that use a record."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+from typing import Any
+
+from clash_grf.cli import streams
+from clash_grf.cli.analysis import deliver, needs_forests
+from clash_grf.cli.flags import given
+from clash_grf.cli.inputs import data_of, plan_of
+from clash_grf.cli.outputs import check_outputs
+from clash_grf.cli.statuses import BAD_INPUT, RAN
+from clash_grf.errors import DataError
+from clash_grf.monitor import Monitor
+from clash_grf.report.text import WIDTH
+
+
+def look(options: Namespace) -> int:
+    monitor = Monitor(plan_of(options), options.record)
+    check_outputs(options)
+    data, before = _data(monitor, options), len(monitor.looks)
+    found = monitor.look(
+        data,
+        keep_forests=needs_forests(options),
+        **given(options, ["as_of", "reason", "final", "workers", "progress"]),
+    )
+    if found.number <= before:
+        streams.tell(f"These data were look {found.number}, so nothing was spent.")
+    else:
+        new = ", a new record" if found.number == 1 else ""
+        streams.tell(f"Recorded look {found.number} in {options.record}{new}.")
+    return deliver(found, [found], options)
+
+
+def status(options: Namespace) -> int:
+    _show(_existing(options), options)
+    return RAN
+
+
+def verify(options: Namespace) -> int:
+    monitor = _existing(options)
+    found = monitor.verify(
+        _data(monitor, options), **given(options, ["look", "workers", "progress"])
+    )
+    _show(found, options)
+    return RAN if found.agrees else BAD_INPUT
+
+
+def end_enrolment(options: Namespace) -> int:
+    monitor = _existing(options)
+    data = _data(monitor, options)
+    ending = monitor.end_enrolment(options.group, data, reason=options.reason)
+    streams.show(textwrap.fill(str(ending), WIDTH))
+    return RAN
+
+
+def _existing(options: Namespace) -> Monitor:
+    monitor = Monitor(plan_of(options), options.record)
+    if not monitor.path.exists():
+        raise DataError(
+            f"There is no record at {options.record}: check the path. The first "
+            "`clash-grf look` creates it."
+        )
+    return monitor
+
+
+def _data(monitor: Monitor, options: Namespace) -> Any:
+    return data_of(options.data, options, monitor.plan.columns)
+
+
+def _show(result: Any, options: Namespace) -> None:
+    if options.json:
+        streams.show_json(result.to_dict())
+    else:
+        streams.show(result)

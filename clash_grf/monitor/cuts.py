@@ -1,0 +1,154 @@
+"""The data handed in for a look, and fingerprints by which to know them again.
+
+A fingerprint is of values as the plan reads them, so a file's format, spellings and
+other columns do not count. Records store them: the definition can never change.
+"""
+
+from __future__ import annotations
+
+import datetime
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clash_grf.arrays import Booleans, Floats, Rows
+from clash_grf.data import columns
+from clash_grf.data.cohort import read_cohort, read_covariates
+from clash_grf.data.covariates import Covariate
+from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.schedules import Mark, as_mark
+from clash_grf.data.survival import DAYS_IN, ROUNDING
+from clash_grf.data.timeline import EPOCH, Timeline
+from clash_grf.plan import Plan
+from clash_grf.spec import settings
+
+#: Eight bytes for each value, in a row for each participant.
+Words = NDArray[np.uint64]
+
+_MISSING = np.uint64(0x7FF8000000000000)
+
+
+class Cut:
+    """Everyone in a trial's data, as things stood when they were cut.
+
+    Attributes:
+        frame: The data.
+        cohort: The same, checked against the plan.
+        as_of: The day of the cut, if the user gave one.
+        snapshot: What a look at everyone would use.
+    """
+
+    def __init__(self, plan: Plan, data: Any, as_of: Any = None) -> None:
+        self.plan, self.frame = plan, as_frame(data, plan.columns)
+        self.cohort = read_cohort(self.frame, plan)
+        self.snapshot = Timeline(plan, self.cohort, as_of).snapshot()
+        self.as_of = None if as_of is None else as_mark("as_of", as_of)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that the look uses, in any order of rows."""
+        return _digest(self._used)
+
+    def in_order(self, count: int | None = None) -> str:
+        """The same in the rows' own order, or for the first `count` of them."""
+        return hashlib.sha256(self._used[:count].tobytes()).hexdigest()
+
+    def summary(self) -> dict[str, Any]:
+        """All that a record keeps of these data."""
+        trial = self.snapshot.trial
+        rows = int(trial.position[-1]) + 1
+        return {
+            "as_of": settings(self.as_of),
+            "participants": len(trial),
+            "rows": rows,
+            "fingerprint": self.fingerprint,
+            "in_order": self.in_order(),
+            **self.part(rows, self.snapshot.as_of),
+        }
+
+    def known_to(self, rows: int, day: Mark | str | None) -> Booleans:
+        """Who an earlier look knew of: the entrants by its day, or its first rows."""
+        if day is None:
+            return np.arange(len(self.frame)) < rows
+        assert self.cohort.follow_up is not None
+        return self._by(self.cohort.follow_up.entry, day)
+
+    def part(self, rows: int, day: Mark | str | None) -> dict[str, Any]:
+        """Fingerprints of those people, which a later cut can match.
+
+        An outcome is settled once it is known, or for a time to event once the
+        event has happened.
+        """
+        known, trial = self.known_to(rows, day), self.snapshot.trial
+        settled = known[trial.position]
+        if trial.event is not None:
+            assert self.cohort.follow_up is not None
+            settled &= trial.event
+            if day is not None:
+                settled &= self._by(self.cohort.follow_up.end[trial.position], day)
+        return {
+            "baseline": _digest(self._baseline[known]),
+            "settled": int(settled.sum()),
+            "outcomes": _digest(self._with_outcomes(settled)),
+        }
+
+    def _by(self, times: Floats, day: Mark | str) -> Booleans:
+        mark = as_mark("as_of", day)
+        if not isinstance(mark, datetime.date):
+            return times <= mark + ROUNDING
+        days = times * DAYS_IN[getattr(self.plan.outcome, "unit")]
+        return np.floor(days + 1e-6) <= (mark - EPOCH).days
+
+    @cached_property
+    def _baseline(self) -> Words:
+        """What is fixed at randomisation, for every row of the frame."""
+        plan, frame = self.plan, self.frame
+        words = [_numbers(self.cohort.arms.codes)]
+        words += map(_values, read_covariates(frame, plan.covariates, "covariate"))
+        if isinstance(plan.propensity, str):
+            chances = columns.numbers(find_column(frame, plan.propensity, "propensity"))
+            words.append(_numbers(chances))
+        if plan.cluster is not None:
+            labels = columns.labels(find_column(frame, plan.cluster, "cluster"))
+            words.append(_values(Covariate(plan.cluster, *labels)))
+        if self.cohort.follow_up is not None:
+            words.append(_numbers(self.cohort.follow_up.entry))
+        return _joined(words)
+
+    def _with_outcomes(self, rows: Rows, *more: Words) -> Words:
+        trial = self.snapshot.trial
+        words = [self._baseline[trial.position[rows]], _numbers(trial.y[rows])]
+        if trial.event is not None:
+            words.append(_numbers(trial.event[rows]))
+        return _joined([*words, *more])
+
+    @cached_property
+    def _used(self) -> Words:
+        extra = map(_values, self.snapshot.trial.extra)
+        return self._with_outcomes(slice(None), *extra)
+
+
+def _numbers(values: Any) -> Words:
+    floats = np.asarray(values, np.float64) + 0.0  # Adding zero turns -0.0 into 0.0.
+    return np.where(np.isnan(floats), _MISSING, floats.view(np.uint64))
+
+
+def _values(column: Covariate) -> Words:
+    if column.levels is None:
+        return _numbers(column.values)
+    texts = (level.casefold().encode(errors="replace") for level in column.levels)
+    words = [int.from_bytes(hashlib.sha256(text).digest()[:8], "big") for text in texts]
+    return np.array([*words, int(_MISSING)], np.uint64)[column.values]
+
+
+def _joined(words: Iterable[Words]) -> Words:
+    return np.ascontiguousarray(np.column_stack(list(words)), ">u8")
+
+
+def _digest(words: Words) -> str:
+    rows = np.ascontiguousarray(words).view(f"S{8 * words.shape[1]}").ravel()
+    return hashlib.sha256(np.sort(rows).tobytes()).hexdigest()

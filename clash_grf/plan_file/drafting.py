@@ -1,0 +1,239 @@
+"""A commented plan file, drafted from the columns of some data."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clash_grf.data import columns
+from clash_grf.data.answers import Level, answers
+from clash_grf.data.arms import read_arms
+from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.schedules import checked_looks
+from clash_grf.data.spellings import folded, tidy
+from clash_grf.errors import DataError, PlanError, listed
+from clash_grf.plan_file.parts import FORMAT_VERSION, TYPES
+from clash_grf.plan_file.writing import assignment, literal
+from clash_grf.spec import column_names, number, one_of
+
+BEFORE_RANDOMISATION = (
+    "Covariates must date from before randomisation. One measured afterwards voids "
+    "the test, so remove any such column from the list."
+)
+
+_ARM_NAMES = "treatment treated arm trt treat rx variant allocation group".split()
+_OUTCOME_NAMES = ["outcome", "y", "endpoint", "response"]
+_CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
+_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|subjid|usubjid)")
+_KINDS = dict(zip(("continuous", "binary", "count", "time-to-event"), TYPES["outcome"]))
+
+
+def draft_plan(
+    data: Any,
+    *,
+    outcome: Hashable | None = None,
+    kind: str | None = None,
+    harm: str | None = None,
+    treatment: Hashable | None = None,
+    treated: Level | None = None,
+    control: Level | None = None,
+    covariates: Sequence[Hashable] | None = None,
+    delta: float | None = None,
+    looks: Sequence[Any] | None = None,
+    learner: str | None = None,
+) -> str:
+    """The text of a commented plan file, to be saved and then edited.
+
+    The arguments are those of a `Plan` and its outcome. The arm and the outcome are
+    otherwise guessed from the columns' names, and marked as guesses. `delta` is never
+    guessed, so a draft without it cannot be used unread. No outcome is compared
+    between the arms.
+
+    Args:
+        data: A frame, or the path of a data file.
+        kind: `"continuous"`, `"binary"`, `"count"` or `"time-to-event"`.
+        learner: `"forest"`, `"strata"` or `"linear"`.
+    """
+    listed_covariates = column_names("covariates", covariates)
+    named = [n for n in (outcome, treatment, *listed_covariates) if n is not None]
+    frame = as_frame(data, named or None)
+    arm = _column(frame, treatment, "treatment", _ARM_NAMES)
+    y = _column(frame, outcome, "outcome", _OUTCOME_NAMES)
+    roles = {folded(series.name) for series in (arm, y) if series is not None}
+    survival = kind is not None and one_of("kind", kind, _KINDS) == "time-to-event"
+    planned = checked_looks(looks, "calendar" if survival else "participants")
+    lines = [
+        "# A clash-grf plan. Settle it before seeing any outcomes: once a look is",
+        "# recorded, it cannot change. Lines that start with # are not read.",
+        f"format_version = {FORMAT_VERSION}",
+        *_arm_lines(arm, treatment is None, treated, control),
+        *_comment("The chance of treatment, or the name of a column that holds it."),
+        "propensity = 0.5",
+        *_covariate_lines(frame, listed_covariates, roles),
+        *_comment("The smallest harm of interest, in the outcome's units. Required."),
+        _setting("delta", delta if delta is None else number("delta", delta, 0), 0.1),
+        *_comment(
+            "Participants at each look; the last is the planned end. With none, there "
+            "is one analysis at the full alpha."
+        ),
+        _setting("looks", planned and _whole(planned), [1000, 2000, 3000, 4000]),
+        *_comment("The units that were randomised, if not the rows; and their ids."),
+        '# cluster = "school"',
+        '# id = "participant"',
+        "seed = 1",
+        *_outcome_lines(y, outcome is None, kind, harm),
+        *_comment(f"One-sided, over all looks. Types: {listed(TYPES['rule'])}."),
+        "[rule]",
+        'type = "AlphaSpending"',
+        "alpha = 0.05",
+        'spending = "obrien-fleming"',
+        *_learner_lines(learner or "forest", survival),
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _comment(text: str) -> list[str]:
+    return ["", *(f"# {line}" for line in textwrap.wrap(_printable(text), 84))]
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in tidy(text))
+
+
+def _setting(key: str, value: Any, example: Any) -> str:
+    return f"# {assignment(key, example)}" if value is None else assignment(key, value)
+
+
+def _whole(marks: Sequence[Any]) -> list[Any]:
+    return [int(m) if isinstance(m, float) and m.is_integer() else m for m in marks]
+
+
+def _column(
+    frame: pd.DataFrame, name: Hashable | None, role: str, usual: list[str]
+) -> pd.Series | None:
+    if name is None:
+        present = [folded(column) for column in frame.columns]
+        name = next((guess for guess in usual if present.count(guess) == 1), None)
+    return None if name is None else find_column(frame, name, role)
+
+
+def _guess(series: pd.Series | None, guessed: bool) -> str:
+    if series is None:
+        return "Required."
+    return "Guessed from its name: check it." if guessed else ""
+
+
+def _arm_lines(
+    arm: pd.Series | None, guessed: bool, treated: Level | None, control: Level | None
+) -> list[str]:
+    lines = _comment(f"The column of arms. {_guess(arm, guessed)}")
+    lines.append(_setting("treatment", None if arm is None else str(arm.name), "arm"))
+    advice = "The two arms to compare; not needed for 1/0 or yes/no."
+    if arm is not None:
+        levels = answers(arm, (treated, control))[1]
+        advice += f" The levels are {listed(levels)}."
+        controls = [level for level in levels if _CONTROL.fullmatch(folded(level))]
+        if treated is None and control is None:
+            if len(controls) == 1:
+                control = controls[0]
+                others = [level for level in levels if level != control]
+                treated = others[0] if len(others) == 1 else None
+        elif len(levels) == 2 or None not in (treated, control):
+            arms = read_arms(arm, treated, control)
+            treated, control = arms.treated, arms.control
+    return [
+        *lines,
+        *_comment(advice),
+        _setting("treated", treated, "drug"),
+        _setting("control", control, "placebo"),
+    ]
+
+
+def _covariate_lines(
+    frame: pd.DataFrame, wanted: Sequence[Hashable], roles: set[str]
+) -> list[str]:
+    for name in wanted:
+        columns.covariate(find_column(frame, name, "covariate"))
+        if folded(name) in roles:
+            raise PlanError(
+                f'"{name}" is the outcome or the arm, so it cannot also be a covariate.'
+            )
+    keys = [folded(name) for name in wanted]
+    rest = [name for name in frame.columns if folded(name) not in {*keys, *roles}]
+    lines = [*_comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
+    for name in [*wanted, *rest]:
+        usable, about = _summary(frame, name)
+        chosen = folded(name) in keys if wanted else usable
+        entry = f"{'' if chosen else '# '}{literal(str(name))},"
+        lines.append(f"    {entry}  # {_printable(about)}")
+    return [*lines, "]"]
+
+
+def _summary(frame: pd.DataFrame, name: Hashable) -> tuple[bool, str]:
+    """Whether a column could be a covariate, and a few words on it."""
+    if _IDENTIFIER.fullmatch(folded(name)):
+        return False, "an identifier"
+    try:
+        series = find_column(frame, name, "covariate")
+        found = columns.covariate(series)
+        dated = found.levels is None and columns.dates(series) is not None
+    except DataError as error:
+        return False, str(error).partition(". ")[0]
+    distinct = len(np.unique(found.values[~found.missing]))
+    about = (
+        "dates"
+        if dated
+        else "yes or no"
+        if columns.flags(series) is not None
+        else "numbers"
+    )
+    if found.levels is not None:
+        about = f"{len(found.levels):,} levels: {listed(found.levels, 4)}"
+    if distinct < 2:
+        return False, "never varies"
+    missing = int(found.missing.sum())
+    return not dated, about + (f"; {missing:,} missing" if missing else "")
+
+
+def _outcome_lines(
+    y: pd.Series | None, guessed: bool, kind: str | None, harm: str | None
+) -> list[str]:
+    name = None if y is None else str(y.name)
+    levels = () if y is None else answers(y)[1]
+    kind = kind or ("binary" if len(levels) == 2 else "continuous")
+    ways = ("sooner", "later") if kind == "time-to-event" else ("higher", "lower")
+    lines = [
+        *_comment(f"Types: {listed(TYPES['outcome'])}. {_guess(y, guessed)}"),
+        "[outcome]",
+        assignment("type", _KINDS[kind]),
+        _setting("time" if kind == "time-to-event" else "column", name, "bleeding"),
+        assignment("harm", one_of("harm", harm or ways[0], ways))
+        + f'  # Which way is bad: "{ways[0]}" or "{ways[1]}". Check it.',
+    ]
+    if kind == "time-to-event":
+        lines += [
+            '# event = "died"  # Required: whether follow-up ended in the event.',
+            "# horizon = 365  # Required: how far effects are measured.",
+            '# entry = "randomised_on"  # With it, looks are dates, as in 2025-03-31.',
+        ]
+    elif kind == "binary" and y is not None and columns.flags(y) is None:
+        choice = _printable(listed(levels))
+        lines.append(f'# event_level = ""  # Required: which of {choice} is the event.')
+    return lines
+
+
+def _learner_lines(learner: str, survival: bool) -> list[str]:
+    name = one_of("learner", learner, ("forest", "strata", "linear")).capitalize()
+    lines = [
+        *_comment("Stage 1. Forests need R; Strata and Linear do not."),
+        "[learner]",
+    ]
+    if name != "Forest":
+        return [*lines, assignment("type", name)]
+    forest = "CausalSurvivalForest" if survival else "CausalForest"
+    return [*lines, assignment("type", forest), "num_trees = 2000"]

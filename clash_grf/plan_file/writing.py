@@ -1,0 +1,98 @@
+"""From a plan to the text of its file."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from clash_grf.errors import PlanError
+from clash_grf.plan import Plan
+from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, as_part
+from clash_grf.saving import save_text
+
+_ESCAPES = {code: f"\\u{code:04X}" for code in (*range(32), 127)}
+_ESCAPES |= {ord("\\"): "\\\\", ord('"'): '\\"'}
+_WIDTH = 88
+
+
+def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Save a plan as TOML, with its defaults written out. It replaces any such file.
+
+    Raises:
+        PlanError: A part of the plan is the user's own code, or the file cannot be
+            written. An existing file is then left as it was.
+    """
+    if not isinstance(plan, Plan):
+        raise PlanError(f"write_plan takes a Plan first, not a {type(plan).__name__}.")
+    stored = _stored(plan, "")
+    del stored["type"]
+    lines = _table({"format_version": FORMAT_VERSION, **stored}, "")
+    try:
+        save_text(path, "\n".join(["# A clash-grf plan.", *lines, ""]))
+    except OSError as error:
+        raise PlanError(f"Cannot write {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise PlanError("A name in the plan is not valid text: rename it.") from None
+
+
+def _stored(value: Any, where: str) -> Any:
+    """`value` as the plain values of TOML."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    if value is None:
+        return {"type": NONE}
+    if isinstance(value, (str, int, float, datetime.date)):
+        return value
+    if isinstance(value, (tuple, list)):
+        return [_stored(item, where) for item in value]
+    part = as_part(value)
+    if part is None or not part.built_in or UNSAFE in part.chosen:
+        name = getattr(value, "__name__", type(value).__name__)
+        raise PlanError(
+            f"A plan file cannot store {where} ({name}): it holds plain values, this "
+            "package's own parts and scikit-learn's estimators, but no code, cache or "
+            "fitted model. Use one of those, or keep this plan in Python."
+        )
+    stored = {"type": part.type}
+    for name, setting in part.settings.items():
+        if name in part.chosen or not (part.foreign or setting is None):
+            stored[name] = _stored(setting, f"{where}.{name}".lstrip("."))
+    return stored
+
+
+def _table(values: dict[str, Any], name: str) -> list[str]:
+    """A table's lines. Its own keys must come before the tables inside it."""
+    inner = {
+        key: value
+        for key, value in values.items()
+        if isinstance(value, dict) and (key in TYPES or len(value) > 1)
+    }
+    lines = ["", f"[{name}]"] if name else []
+    lines += [assignment(k, value) for k, value in values.items() if k not in inner]
+    for key, value in inner.items():
+        lines += _table(value, f"{name}.{key}".lstrip("."))
+    return lines
+
+
+def assignment(key: str, value: Any) -> str:
+    """`key = value`, with a long list over several lines."""
+    line = f"{key} = {literal(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, list):
+        return line
+    return "\n".join([f"{key} = [", *(f"    {literal(item)}," for item in value), "]"])
+
+
+def literal(value: Any) -> str:
+    """A plain value as TOML, on one line."""
+    if isinstance(value, str):
+        # Some releases of tomlkit write escapes that only TOML 1.1 has.
+        return f'"{value.translate(_ESCAPES)}"'
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{k} = {literal(v)}' for k, v in value.items())} }}"
+    return tomlkit.item(value).as_string()
