@@ -1,7 +1,8 @@
 """Measured tables, written into the docs between named markers."""
 
+import argparse
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -23,3 +24,14 @@ def publish(page: str, name: str, text: str) -> None:
     if not found:
         raise SystemExit(f"{path} has no place for {name}.")
     path.write_text(updated, encoding="utf-8")
+
+
+def run_parts(description: str, parts: Mapping[str, Callable[[], None]]) -> None:
+    """Run the parts that the command line names, or all of them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"all by default: {', '.join(parts)}")
+    named = parser.parse_args().parts or list(parts)
+    if unknown := set(named) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    for name in named:
+        parts[name]()

@@ -9,6 +9,7 @@ from clash_grf.evidence import Evidence
 from clash_grf.learners.forest import CausalForest
 from clash_grf.method import Method
 from clash_grf.rules.base import Schedule
+from clash_grf.rules.pairs import check_even
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan
@@ -85,6 +86,10 @@ def _check_rule(plan: Plan, name: str, rule: Any, shares: list[float]) -> None:
                 f"{reads}, and rows of one cluster are not independent: use a rule "
                 "such as MixtureSPRT()."
             )
+    if getattr(rule, "log_likelihood_ratio", None) and isinstance(
+        plan.propensity, float
+    ):
+        check_even(plan.propensity)
     if hasattr(rule, "check"):
         rule.check(plan.outcome.kind)
     if plan.looks and plan.looks_by != "calendar":

@@ -5,16 +5,18 @@ DEBIAN_R="r-base-core r-base-dev"
 # Debian has no grf. With these ready built, little else has to be compiled.
 DEBIAN_GRF_NEEDS="r-cran-lmtest r-cran-matrix r-cran-rcpp r-cran-rcppeigen
     r-cran-sandwich"
-DEBIAN_R_SUGGESTED="r-cran-haven r-cran-jsonlite r-cran-reticulate r-cran-rpact
-    r-cran-sandwich r-cran-survival"
+DEBIAN_R_SUGGESTED="r-cran-haven r-cran-jsonlite r-cran-mass r-cran-reticulate
+    r-cran-rpact r-cran-sandwich r-cran-survival"
 
 DEBIAN_PIP="python3 python3-pip python3-setuptools python3-venv python3-wheel"
 DEBIAN_RUNTIME="python3-filelock python3-jinja2 python3-matplotlib python3-numpy
     python3-openpyxl python3-pandas python3-psutil python3-rpy2 python3-scipy
     python3-statsmodels python3-tomlkit python3-tqdm"
-DEBIAN_TEST="python3-dask python3-distributed python3-hypothesis python3-nbformat
-    python3-pytest python3-pytest-xdist python3-sklearn python3-xlrd"
-DEBIAN_DOCS="furo python3-myst-parser python3-nbformat python3-sklearn python3-sphinx"
+DEBIAN_TEST="python3-dask python3-distributed python3-hypothesis python3-ipykernel
+    python3-nbclient python3-nbformat python3-pytest python3-pytest-xdist
+    python3-sklearn python3-xlrd"
+DEBIAN_DOCS="furo python3-ipykernel python3-myst-parser python3-nbclient
+    python3-nbformat python3-sphinx"
 DEBIAN_DEV="black flake8 mypy python3-build"
 
 say() { printf '%s\n' "$*" >&2; }

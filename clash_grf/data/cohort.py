@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,7 +43,10 @@ class Cohort:
 
 
 def read_cohort(data: Any, plan: Plan, exclude: Booleans | None = None) -> Cohort:
-    """Check `data` against `plan`, leaving out any rows that `exclude` marks."""
+    """Check `data` against `plan`, leaving out any rows that `exclude` marks.
+
+    The values are copies, so a look is safe from later changes to the frame.
+    """
     frame = as_frame(data, plan.columns)
     if exclude is not None:
         frame = frame[~exclude]
@@ -68,7 +71,7 @@ def read_cohort(data: Any, plan: Plan, exclude: Booleans | None = None) -> Cohor
         _check_ids(find_column(frame, plan.id, "id"), used)
     trial = Trial(
         kind=outcome.kind,
-        y=y[rows],
+        y=y[used],
         treated=arms.codes[rows].astype(float),
         propensity=_propensity(frame, plan.propensity, used),
         covariates=read_covariates(frame, plan.covariates, "covariate").take(rows),
@@ -87,7 +90,7 @@ def read_covariates(
     read = []
     for name in names:
         found = columns.covariate(find_column(frame, name, role))
-        read.append(type(found)(name, found.values, found.levels, found.ordered))
+        read.append(replace(found, name=name, values=found.values.copy()))
     return Covariates(tuple(read), len(frame))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from clash_grf.data.spellings import folded
 from clash_grf.errors import DataError, did_you_mean, listed
+from clash_grf.r.host import as_r_has_it
 
 
 def as_frame(data: Any, columns: Iterable[Hashable] | None = None) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def as_frame(data: Any, columns: Iterable[Hashable] | None = None) -> pd.DataFra
         columns: The columns that will be used, which help `read_table`.
     """
     if isinstance(data, pd.DataFrame):
-        return data
+        return as_r_has_it(data)
     if isinstance(data, (str, os.PathLike)):
         from clash_grf.data.files import read_table
 

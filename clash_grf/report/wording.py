@@ -6,6 +6,8 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
+from clash_grf.estimators.guards import ALARM
+
 if TYPE_CHECKING:
     from clash_grf.data.accounting import Arm
     from clash_grf.plan import Plan
@@ -21,6 +23,8 @@ def verdict(look: Look) -> str:
     if look.crossed_earlier:
         numbers = " and ".join(map(str, look.crossed_earlier))
         return f"CROSSED EARLIER: harm was detected at look {numbers}, but not at this."
+    if any(ALARM in note for note in look.notes):
+        return "REVIEW THE OUTCOMES: there may be harm that the test cannot measure."
     if not any(
         t.binding and t.estimate is not None for t in (look.weighted, look.pooled)
     ):

@@ -33,11 +33,7 @@ def paired_log_ratio(
       sum by up to `sqrt(sum(phi^2 a^2)) / 2`.
     - Cross-fitted weights add a variance of up to `sum(phi^2 a^2)`, which costs half.
     """
-    if not np.allclose(rows.propensity, 0.5):
-        raise PlanError(
-            "SPRT with a log_likelihood_ratio pairs treated and control rows, which "
-            "needs a propensity of 0.5 for everyone. Use SPRT(effect=...) or Betting."
-        )
+    check_even(rows.propensity)
     treated, control = np.flatnonzero(rows.treated), np.flatnonzero(rows.treated == 0)
     pairs = min(len(treated), len(control))
     if not pairs:
@@ -95,3 +91,12 @@ def _one_by_one(function: Callable[[Any], Any], difference: Floats) -> Floats:
                 "difference between two outcomes and return a number."
             ) from error
     return values
+
+
+def check_even(propensity: Floats | float) -> None:
+    """Refuse an allocation under which the arms do not pair off."""
+    if not np.allclose(propensity, 0.5):
+        raise PlanError(
+            "SPRT with a log_likelihood_ratio pairs treated and control rows, which "
+            "needs a propensity of 0.5 for everyone. Use SPRT(effect=...) or Betting."
+        )

@@ -29,6 +29,8 @@ look <- plan$analyze(d)
 found <- list(rows = look$rows, frame = is.data.frame(look$rows), z = look$z,
               stop = look$stop,
               random = identical(before, .Random.seed))
+flagged <- transform(d, y = y > 1)
+found$used <- row.names(plan$analyze(flagged)$rows)
 found$error <- tryCatch(plan$analyze(d[-1]), error = conditionMessage)
 
 used <- d[!is.na(d$y), ]
@@ -68,6 +70,10 @@ def test_a_data_frame_goes_in_and_one_comes_back(found, look):
     assert list(found["rows"]) == list(look.rows)
     assert_array_equal(found["rows"]["weight"], look.rows["weight"])
     assert_array_equal(found["rows"]["tau"], found["own"])
+
+
+def test_a_missing_logical_outcome_is_set_aside_by_rs_row_numbers(found):
+    assert found["used"] == [str(row) for row in range(6, 301)]
 
 
 def test_the_hosts_random_state_is_kept(found):

@@ -56,4 +56,6 @@ def test_debian_supplies_what_pip_would(group):
 
 def test_debian_supplies_the_suggested_r_packages():
     suggested = set(r_deps.requirements()) - set(r_deps.requirements(suggested=False))
-    assert debian_list("DEBIAN_R_SUGGESTED") == {f"r-cran-{n}" for n in suggested}
+    assert debian_list("DEBIAN_R_SUGGESTED") == {
+        f"r-cran-{n.lower()}" for n in suggested
+    }

@@ -39,6 +39,14 @@ def test_a_look_with_no_signal_at_all_says_that_nothing_was_tested():
     assert flat(plan().analyze(frame().assign(y=1))).startswith("CONTINUE, UNTESTED")
 
 
+def test_harm_that_a_model_cannot_measure_is_the_headline():
+    data = frame()
+    data["y"] = data.d * (data.y > 0)
+    design = plan(outcome=cg.Binary("y"), estimator=cg.GLM("logistic"))
+    assert flat(design.analyze(data)).startswith("REVIEW THE OUTCOMES")
+    assert flat(design.analyze(data.assign(d=1 - data.d))).startswith("CONTINUE")
+
+
 def test_a_crossing_is_still_shown_after_the_statistic_falls_back():
     data = frame(3000)
     data.loc[:299, "y"] += data.d[:300]

@@ -1,0 +1,1 @@
+"""The timings behind docs/speed.md. Run them on an idle machine."""

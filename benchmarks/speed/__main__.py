@@ -1,0 +1,120 @@
+"""Time clash-grf against plain R: `python -m benchmarks.speed [PART ...]`."""
+
+from statistics import median
+
+from benchmarks.pages import publish, run_parts, table
+from benchmarks.speed.measure import Run, alternate, cost, ours, plain_r, ratios, spread
+
+ROUNDS = 3
+HEADER = ["case", "ours", "against", "ratio", "target"]
+
+
+def _target(wanted: str, met: bool) -> str:
+    return f"{wanted}: {'met' if met else '**missed**'}"
+
+
+def _faster(case: str, we: list[Run], they: list[Run], least: float) -> list[str]:
+    found = ratios(they, we)
+    target = _target(f"at least {least:g}", median(found) >= least)
+    return [case, cost(we), cost(they), spread(found), target]
+
+
+def _require_same_numbers(*runs: list[Run]) -> None:
+    if len({run["digest"] for job in runs for run in job}) != 1:
+        raise SystemExit("The effects differ from plain R's.")
+
+
+def one_look() -> None:
+    rows = []
+    for kind, paper, default in (("binary", 1.7, 4), ("continuous", 1.2, 3.5)):
+        size = (3000, 2000, kind == "continuous")
+        named = {
+            "baseline": plain_r("five_folds", *size),
+            "paper": ours("forest", *size, True),
+            "default": ours("forest", *size, False),
+            "bare": plain_r("bare", *size),
+        }
+        if kind == "binary":
+            named["strata"] = ours("no_r", "Strata", 3000, 200)
+        runs = alternate(named, ROUNDS)
+        _require_same_numbers(runs["baseline"], runs["paper"])
+        _require_same_numbers(runs["default"], runs["bare"])
+        over = ratios(runs["default"], runs["bare"])
+        rows += [
+            _faster(
+                f"`Method.paper()` against the baseline, {kind}",
+                runs["paper"],
+                runs["baseline"],
+                paper,
+            ),
+            _faster(
+                f"`Method()` against the baseline, {kind}",
+                runs["default"],
+                runs["baseline"],
+                default,
+            ),
+            [
+                f"a look's time over its bare grf calls', {kind}",
+                cost(runs["default"]),
+                cost(runs["bare"]),
+                spread(over),
+                _target("at most 1.05", median(over) <= 1.05),
+            ],
+        ]
+        if "strata" in runs:
+            case = "`Strata` against the default forest"
+            rows.append(_faster(case, runs["strata"], runs["default"], 500))
+    publish("speed.md", "one-look", table(HEADER, rows))
+
+
+def many_rows() -> None:
+    rows = []
+    for learner in ("Strata", "Linear"):
+        named = {str(n): ours("no_r", learner, n, 1) for n in (500_000, 5_000_000)}
+        small, large = alternate(named, ROUNDS).values()
+        growth = ratios(large, small)
+        memory = max((run["peak"] - run["idle"]) / run["frame"] for run in large)
+        rows.append(
+            [
+                f"`{learner}`",
+                cost(small),
+                cost(large),
+                _target(f"{spread(growth)}; at most 12", median(growth) <= 12),
+                _target(f"{memory:.1f}; under 4", memory < 4),
+            ]
+        )
+    header = ["learner", "500,000 rows", "5,000,000 rows", "time ratio"]
+    publish("speed.md", "many-rows", table([*header, "peak over frame"], rows))
+
+
+def many_looks() -> None:
+    named = {
+        "replay": ours("counts_replay"),
+        "forest": ours("forest", 20_000, 2000, False, False),
+    }
+    case = "25 looks over 500,000 counts, against one forest look at 20,000 rows"
+    rows = [_faster(case, *alternate(named, 2).values(), 1)]
+    named = {f"{n} workers": ours("simulation", n, 40) for n in (2, 1)}
+    case = "`simulate` on two workers against one: 40 runs, 200 trees"
+    rows.append(_faster(case, *alternate(named, 2).values(), 1.8))
+    publish("speed.md", "many-looks", table(HEADER, rows))
+
+
+def large_forests() -> None:
+    rows = []
+    for size, trees in ((64_000, 2000), (640_000, 100)):
+        named = {
+            "ours": ours("forest", size, trees, False, False),
+            "grf": plain_r("bare", size, trees),
+        }
+        we, they = alternate(named, 1).values()
+        _require_same_numbers(we, they)
+        over = (spread(ratios(we, they, key)) for key in ("seconds", "peak"))
+        rows.append([f"{size:,}", f"{trees:,}", cost(we), cost(they), *over])
+    header = ["rows", "trees", "a look", "bare grf", "time ratio", "memory ratio"]
+    publish("speed.md", "large-forests", table(header, rows))
+
+
+if __name__ == "__main__":
+    parts = (one_look, many_rows, many_looks, large_forests)
+    run_parts(__doc__, {part.__name__.replace("_", "-"): part for part in parts})
