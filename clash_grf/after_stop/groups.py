@@ -29,7 +29,7 @@ class Group:
             )
 
     @classmethod
-    def parse(cls, rule: str) -> Group:
+    def parse(cls, rule: Any) -> Group:
         """Read a rule such as `age > 71 and site in {Leeds, York}`.
 
         A condition is a column's name and then `>`, `>=`, `<` or `<=` a number or a
@@ -38,9 +38,13 @@ class Group:
         brackets. Put double quotes round a name or level that has punctuation or is
         one of these words, and write a quote inside it twice.
 
+        A `Group`, or what `harmed_group()` returned, gives its own group.
+
         Raises:
             PlanError: The text is not a rule.
         """
+        if isinstance(group := getattr(rule, "group", rule), Group):
+            return group
         if not isinstance(rule, str):
             raise PlanError(
                 f'A group\'s rule is text, such as "age > 71", not a '

@@ -148,8 +148,8 @@ def policy_tree(
     """Whom not to treat, by a shallow tree on doubly robust scores.
 
     This is `harmed_group` from the outcomes instead of the weights, with the same
-    arguments. It takes the branches on which withholding treatment avoids the most
-    harm beyond `delta`. The search is greedy, not exhaustive.
+    arguments. Treatment is withheld on the branches whose mean harm is beyond
+    `delta`. The tree is grown greedily, not by exhaustive search.
     """
     return _describe(look, True, max_depth, min_size, honest)
 

@@ -8,7 +8,7 @@ by more than the best of so many useless conditions would get by chance.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from clash_grf.after_stop.bins import Bins
 from clash_grf.after_stop.conditions import Condition, joined
 from clash_grf.after_stop.scores import support
-from clash_grf.after_stop.tree import Branch, Merit, Tree, separation
+from clash_grf.after_stop.tree import Branch, Step, Tree, separation
 from clash_grf.arrays import Booleans, Floats, Integers
 
 #: The most separate groups in a rule.
@@ -36,8 +36,8 @@ class Search:
         scores: Doubly robust scores, which judge them.
         cluster: The units of randomisation.
         max_depth: The most conditions on a branch.
-        cost: For a policy, the harm worth bearing: the best branch then has the
-            largest `sum(target - cost)`. With `None` it explains the target best.
+        cost: Where the tree is on scores, the harm worth bearing, which a branch's
+            mean must exceed. `None` where it is on weights.
     """
 
     tree: Tree
@@ -87,45 +87,37 @@ class Search:
                     kept[k] = branch
         return kept
 
-    def _merit(self, among: Booleans) -> Merit:
-        if self.cost is None:
-            return separation(self.tree.target[among].sum(), int(among.sum()))
-        return lambda part, count: part - self.cost * count
-
     def _best_branch(self, among: Booleans) -> tuple[Branch, float]:
         """A pruned branch, and by how much its support exceeds its price."""
-        tree, merit = self.tree, self._merit(among)
-
-        def fit(branch: Branch) -> float:
-            return tree.merit_of(tree.holds(branch, among), merit)
+        tree = self.tree
 
         def margin(branch: Branch) -> float:
             inside = tree.holds(branch, among)
+            if inside.sum() < tree.min_size:
+                return -math.inf
             found = support(self.scores, inside, among & ~inside, self.cluster)
             return found - self._price(branch)
 
-        branch = max(tree.branches(among, self.max_depth), key=fit, default=())
-        if not branch:
+        def mean(branch: Branch) -> float:
+            return float(tree.target[tree.holds(branch, among)].mean())
+
+        best = _pruned(tree, among, self.max_depth, margin)
+        if not best:
             return (), -math.inf
-        path = [tree.refined(branch, among, merit)]
-        while len(path[-1]) > 1:
-            last = path[-1]
-            shorter = [last[:k] + last[k + 1 :] for k in range(len(last))]
-            if fit(max(shorter, key=fit)) >= fit(last):
-                path[-1] = max(shorter, key=fit)
-            else:
-                path.append(max(shorter, key=margin))
-        path += [tree.refined(pruned, among, merit) for pruned in path[1:]]
-        best = max(reversed(path), key=margin)
-        # A smooth learner blurs a threshold, which the outcomes may place far better.
-        by_scores = replace(tree, target=self.scores)
-        sharp = separation(self.scores[among].sum(), int(among.sum()))
-        moved = max(
-            (by_scores.refined(pruned, among, sharp, swap=False) for pruned in path),
-            key=margin,
-        )
-        if margin(moved) > margin(best) + 2 * _SURCHARGE:
-            best = moved
+        if self.cost is None:
+            # Weights level off at 1, and a smooth learner blurs a group's edge. Among
+            # rows that carry weight, the outcomes may show that edge far better.
+            by_scores = replace(tree, target=self.scores)
+            sharper = _pruned(by_scores, among, self.max_depth, margin)
+            if sharper and margin(sharper) > margin(best) + 2 * _SURCHARGE:
+                best = sharper if mean(sharper) > mean(best) / 2 else best
+        for k, (covariate, chosen) in enumerate(best):
+            if chosen[-1] and chosen[:-1].any():
+                # A few missing values fall on the better side by chance alone.
+                known = Step(covariate, np.append(chosen[:-1], False))
+                plainer = (*best[:k], known, *best[k + 1 :])
+                if margin(plainer) > margin(best) - _SURCHARGE:
+                    best = plainer
         return best, margin(best)
 
     def _price(self, branch: Branch) -> float:
@@ -153,6 +145,31 @@ class Search:
             return not left.any()
         nobody = np.zeros(len(left), bool)
         return support(self.scores, left, nobody, self.cluster) > 2 * _SURCHARGE
+
+
+def _pruned(
+    tree: Tree, among: Booleans, depth: int, margin: Callable[[Branch], float]
+) -> Branch:
+    """The branch that best explains the target, cut back to its best `margin`."""
+    if not among.any():
+        return ()
+    merit = separation(tree.target[among].sum(), int(among.sum()))
+
+    def fit(branch: Branch) -> float:
+        return tree.merit_of(tree.holds(branch, among), merit)
+
+    branch = max(tree.branches(among, depth), key=fit, default=())
+    if not branch:
+        return ()
+    path = [tree.refined(branch, among, merit)]
+    while len(last := path[-1]) > 1:
+        shorter = [last[:k] + last[k + 1 :] for k in range(len(last))]
+        if fit(max(shorter, key=fit)) >= fit(last):
+            path[-1] = max(shorter, key=fit)
+        else:
+            path.append(max(shorter, key=margin))
+    path += [tree.refined(pruned, among, merit) for pruned in path[1:]]
+    return max(reversed(path), key=margin)
 
 
 def _in_words(bins: Sequence[Bins], branches: Sequence[Branch]) -> Condition:

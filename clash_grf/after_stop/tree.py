@@ -80,14 +80,9 @@ class Tree:
             for rest in self.branches(self.holds((step,), among), depth - 1):
                 yield (step, *rest)
 
-    def refined(
-        self, branch: Branch, among: Booleans, merit: Merit, swap: bool = True
-    ) -> Branch:
-        """Each step chosen again given the others, which a greedy split cannot see.
-
-        With `swap`, a step may move to another covariate.
-        """
-        others = range(len(self.bins) if swap else 0)
+    def refined(self, branch: Branch, among: Booleans, merit: Merit) -> Branch:
+        """Each step chosen again given the others, which a greedy split cannot see."""
+        others = range(len(self.bins))
         for k in range(len(branch)):
             rows = np.flatnonzero(self.holds(branch[:k] + branch[k + 1 :], among))
             step = self.best_step(rows, merit, [branch[k].covariate, *others])

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _RATIOS = ("wealth", "mixture likelihood ratio", "posterior odds of harm")
 #: A ratio further than this factor from 1, or past its bound, is drawn at the edge.
 _RANGE = 1e4
+_HIGHEST_Z = 8.0
 _STYLES = {"weighted": (ORANGE, "o"), "pooled": (BLUE, "s")}
 
 
@@ -69,10 +70,12 @@ def plot(look: Look, ax: Any = None) -> Any:
     end = x[-1] / look.fraction if look.plan.looks_by != "calendar" else 0
     ax.set_xlim(0, 1.06 * max(x.max(), end, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    if len(x) == 1 and look.final:
+        ax.set(xticks=x, xlim=(0, 2 * max(x[0], 1)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.set_xlabel("Participants" if look.events is None else "Events")
     ax.set_ylabel(f"{plain(scale)}\n(higher is more evidence of harm)")
-    legend_above(ax, 4)
+    legend_above(ax, 3)
     return ax
 
 
@@ -94,8 +97,13 @@ def _set_scale(
     if scale in _RATIOS:
         ax.set_yscale("log")
         return 1 / _RANGE, highest * _RANGE
-    if np.nanmax(np.abs(values), initial=0) > 8 * highest:
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(highest)), linscale=2)
+    largest = np.nanmax(np.abs(values), initial=0)
+    if scale == "z" and highest > max(_HIGHEST_Z, largest):
+        # A very early look's bound would flatten all the rest.
+        top = max(_HIGHEST_Z, largest, limits.min())
+        ax.set_ylim(np.nanmin(values, initial=0) - 0.12 * top, 1.12 * top)
+    elif scale != "z" and largest > 8 * highest:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.5)
         ax.yaxis.set_major_formatter("{x:,g}")
     return -np.inf, np.inf
 
@@ -105,6 +113,8 @@ def _draw_bound(ax: Any, x: Floats, bound: Floats, colour: str, label: str) -> N
     if not np.isnan(finite).all():
         # The dash shows a bound that has no neighbour to draw a line to.
         dash = {"marker": "_", "markersize": 18 if len(x) <= 12 else 4}
+        if len(x) == 1:
+            ax.axhline(finite[0], color=colour, linestyle="--", linewidth=0.6)
         ax.plot(x, finite, "--", color=colour, linewidth=1, label=label, **dash)
 
 

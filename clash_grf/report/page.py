@@ -81,7 +81,7 @@ def _of_look(look: Look) -> dict[str, Any]:
 
 
 def _of_history(history: History) -> dict[str, Any]:
-    looks, focus = history.looks, _focus(history)
+    looks = history.looks
     seen: dict[str, list[int]] = {}
     for look in looks:
         for note in look.notes:
@@ -90,9 +90,11 @@ def _of_history(history: History) -> dict[str, Any]:
         note if len(at) == len(looks) else f"{note} (Look {text._spans(at)})"
         for note, at in seen.items()
     ]
-    meaning = wording.meaning(focus)
-    if focus is not looks[-1]:
-        meaning = [meaning[0], "The latest look is below its bounds."]
+    first = next((look for look in looks if look.stop), looks[-1])
+    meaning = wording.meaning(first)
+    if first is not looks[-1]:
+        side = "also crossed" if looks[-1].stop else "crossed no boundary"
+        meaning = [meaning[0], f"The latest look {side}."]
     return _of_look(looks[-1]) | {
         "verdict": " ".join(text.history_summary(history).split("\n\n")[0].split()),
         "meaning": meaning,
