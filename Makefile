@@ -26,7 +26,7 @@ bench:
 
 docs:
 	@bash scripts/setup.sh docs
-	$(VENV_PYTHON) docs/build.py $(ARGS)
+	$(VENV_PYTHON) -m docs.build $(ARGS)
 
 test-latest:
 	bash scripts/test-latest.sh $(ARGS)

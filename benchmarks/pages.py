@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -24,6 +25,13 @@ def publish(page: str, name: str, text: str) -> None:
     if not found:
         raise SystemExit(f"{path} has no place for {name}.")
     path.write_text(updated, encoding="utf-8")
+
+
+def save(figure: Any, name: str) -> None:
+    """Put a matplotlib figure among the docs' pictures."""
+    folder = ROOT / "docs" / "figures"
+    folder.mkdir(exist_ok=True)
+    figure.savefig(folder / name, dpi=110)
 
 
 def run_parts(description: str, parts: Mapping[str, Callable[[], None]]) -> None:

@@ -21,6 +21,7 @@ from clash_grf.estimators import (
     Cox as Cox,
     MeanDifference as MeanDifference,
 )
+from clash_grf.evidence import Evidence as Evidence
 from clash_grf.examples import example_data as example_data
 from clash_grf.history import History as History
 from clash_grf.learners.base import Effects as Effects
@@ -46,7 +47,11 @@ from clash_grf.learners.strata import Strata as Strata
 from clash_grf.method import Method as Method
 from clash_grf.monitor import Monitor as Monitor
 from clash_grf.plan import Plan as Plan
-from clash_grf.plan_file import read_plan as read_plan, write_plan as write_plan
+from clash_grf.plan_file import (
+    draft_plan as draft_plan,
+    read_plan as read_plan,
+    write_plan as write_plan,
+)
 from clash_grf.r.convert import from_r as from_r, to_r as to_r
 from clash_grf.results import Look as Look
 from clash_grf.rules import (
@@ -65,6 +70,7 @@ from clash_grf.rules import (
     TwoSPRT as TwoSPRT,
     WangTsiatis as WangTsiatis,
 )
+from clash_grf.rules.base import Decision as Decision
 from clash_grf.simulation.calibration import calibrate as calibrate
 from clash_grf.simulation.curves import plot_power as plot_power
 from clash_grf.simulation.paper import paper_study as paper_study

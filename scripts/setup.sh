@@ -95,6 +95,8 @@ install_python_packages() {
         has_r || export RPY2_CFFI_MODE=ABI
         "$venv_python" -m pip install -e ".$extras"
     fi
+    # reticulate copies Python's path, but not the hook behind an editable install.
+    pwd >"$("$venv_python" -c 'import site; print(site.getsitepackages()[0])')/checkout.pth"
     echo "$wanted" >"$stamp"
 }
 

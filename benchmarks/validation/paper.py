@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import clash_grf as cg
-from benchmarks.pages import ROOT, publish, table
+from benchmarks.pages import publish, save, table
 from benchmarks.validation.power import HEADLINE
 from benchmarks.validation.saved import forest, survival_forest
 from benchmarks.validation.study import interim, plan, rate, run
@@ -61,12 +61,6 @@ def _by_method(name: str, design: cg.Plan, scenario: Any, **options: Any) -> lis
     return [rate(found.set_index("method").loc[way]) for way in ways]
 
 
-def _save(figure: Figure, name: str) -> None:
-    path = ROOT / "docs" / "figures" / name
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=110)
-
-
 def figure_one() -> None:
     study = cg.paper_study("figure-1")
     options = {"runs": 500, "seed": 301, "compare": "pooled", "size": 1000}
@@ -75,7 +69,7 @@ def figure_one() -> None:
     found["method"] = [f"{share:.0%} harmed" for share in found["share"]]
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     cg.plot_power(found, look=1, ax=figure.subplots())
-    _save(figure, "paper-figure-1.png")
+    save(figure, "paper-figure-1.png")
     tenth = found[found["share"] == 0.1].set_index("effect")
     effects = (0.6, 0.8, 0.9, 1.0)
     rows = [["pooled test stops, %", *(rate(tenth.loc[e]) for e in effects)]]
@@ -110,7 +104,7 @@ def curves() -> None:
             ]
             for rule in RULES
         ]
-    _save(figure, "paper-gaussian.png")
+    save(figure, "paper-gaussian.png")
     header = ["rule", "the rest", *_ways(design)]
     publish("validation.md", "curves", table(header, rows))
 

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from matplotlib.figure import Figure
+
 import clash_grf as cg
-from benchmarks.pages import publish, table
+from benchmarks.pages import publish, save, table
 from benchmarks.validation.saved import forest
 from benchmarks.validation.study import interim, plan, rate, run
 
@@ -55,4 +57,21 @@ def tuning() -> None:
     publish("validation.md", "tuning", table(["setting", *TUNING], rows))
 
 
-PARTS = {"power": headline, "tuning": tuning}
+def curves() -> None:
+    compare = {
+        "an oracle that knows the group": "oracle",
+        "CLASH, our default": "default",
+        "CLASH as published": "paper",
+        "the pooled test": "pooled",
+    }
+    scenarios = [cg.Scenario(tenths / 10, -0.1) for tenths in range(10)]
+    options = {"runs": 300, "seed": 221, "compare": compare, "size": 3000}
+    found = run("power curves", plan(), scenarios, **options)
+    figure = Figure(figsize=(7, 3.8), layout="constrained")
+    ax = cg.plot_power(found, ax=figure.subplots())
+    ax.set_xlabel("Harm to an eighth of participants, in standard deviations")
+    ax.set_ylabel("Chance of stopping early")
+    save(figure, "power.png")
+
+
+PARTS = {"power": headline, "power-curves": curves, "tuning": tuning}

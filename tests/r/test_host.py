@@ -16,6 +16,7 @@ DATA.loc[:4, "y"] = np.nan
 
 IN_R = """
 Sys.setenv(RETICULATE_PYTHON = python)
+setwd(tempdir())
 cg <- reticulate::import("clash_grf")
 monitored <- function(learner, covariates = c("x1", "x2", "sex")) {
   cg$Plan(outcome = cg$Continuous("y"), treatment = "w", covariates = covariates,
