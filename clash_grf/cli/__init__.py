@@ -37,8 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: Sequence[str] | None) -> int:
     try:
         options = build_parser().parse_args(arguments)
-    except SystemExit as ending:
-        streams.show("", end="")  # Flushes the help, to a pipe that may have closed.
-        return BAD_INPUT if ending.code else RAN
+    except SystemExit:
+        return RAN  # It has shown the help or the version. Mistakes are PlanErrors.
     module, function = options.run
     return getattr(import_module(f"{__name__}.{module}"), function)(options)

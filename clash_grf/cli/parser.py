@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from clash_grf import __version__
-from clash_grf.cli import flags, simulation_flags
+from clash_grf.cli import flags, simulation_flags, streams
 from clash_grf.cli.flags import Flags
 from clash_grf.cli.values import text
 from clash_grf.errors import PlanError, did_you_mean
@@ -151,6 +152,9 @@ _COMMANDS = {
 
 
 class _Parser(ArgumentParser):
+    def _print_message(self, message: str, file: Any = None) -> None:
+        streams.show(message, end="")
+
     def error(self, message: str) -> NoReturn:
         head, _, rest = message.partition(": ")
         if head == "unrecognized arguments" and rest.startswith("--"):
@@ -166,6 +170,11 @@ class _Parser(ArgumentParser):
 
 
 class _CommandParser(_Parser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # Otherwise `--effect -0.1,0` is taken for two flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         # argparse would leave these to the top level, which knows no command's flags.
         options, unknown = super().parse_known_args(args, namespace)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from argparse import ArgumentTypeError
 from contextlib import suppress
 
@@ -31,7 +32,7 @@ def number_or_text(given: str) -> float | str:
 
 def marks(given: str) -> list[float | str]:
     """Counts, times or dates between commas."""
-    if any(len(name) > 1 and not name.strip("0") for name in names(given)):
+    if any(re.fullmatch(r"0\d\d", name) for name in names(given)):
         raise ArgumentTypeError("write 1000,2000, with no commas inside a number")
     if not names(given):
         raise ArgumentTypeError("is empty")
