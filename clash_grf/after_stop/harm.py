@@ -11,7 +11,14 @@ from scipy.special import ndtr
 
 from clash_grf.after_stop.bins import Bins
 from clash_grf.after_stop.conditions import joined
-from clash_grf.after_stop.effects import Effect, effect_in, scale_of, within_follow_up
+from clash_grf.after_stop.effects import (
+    WIDTH,
+    Effect,
+    effect_in,
+    figure,
+    scale_of,
+    within_follow_up,
+)
 from clash_grf.after_stop.groups import Group
 from clash_grf.after_stop.scores import doubly_robust_scores
 from clash_grf.after_stop.search import Search
@@ -21,8 +28,6 @@ from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.folds import Fitting, unit_codes
-from clash_grf.report.text import WIDTH
-from clash_grf.report.wording import percent
 from clash_grf.restricted_time import as_restricted_time
 from clash_grf.spec import settings, whole_number
 from clash_grf.weights import standardised_harm
@@ -113,10 +118,9 @@ def facts_of(found: HarmedGroup) -> dict[str, str]:
     """A group in a few labelled lines; none if there is no group."""
     if not found:
         return {}
-    share = percent(found.share) if found.share >= 0.01 else "under 1%"
     facts = {
         "Harmed group": str(found.group),
-        "Size": f"{found.size:,} participants ({share})",
+        "Size": f"{found.size:,} participants ({figure(100 * found.share)}%)",
         "Effect": str(found.effect or "too few participants, or too short a follow-up"),
     }
     if found.others is not None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from clash_grf.after_stop import effects
-from clash_grf.after_stop.effects import Effect, Mean
+from clash_grf.after_stop.effects import WIDTH, Effect, Mean, figure
 from clash_grf.after_stop.marks import marked, rows_before
 from clash_grf.arrays import Booleans, Integers
 from clash_grf.data import columns
@@ -25,14 +25,12 @@ from clash_grf.data.outcomes import Binary, Continuous, Count
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError, PlanError
-from clash_grf.report.text import WIDTH
-from clash_grf.report.wording import figure
 from clash_grf.spec import column_name, number, settings
 
 _NOTES = (
     "The estimate is unbiased if the stop was fixed in advance. If these data "
-    "triggered it, a bias towards harm remains: in simulations it reached about one "
-    "standard error where the harm was slight, and faded where it was large.",
+    "triggered it, a bias towards harm remains: in simulations, about one "
+    "standard error after a false stop, and less the greater the true harm.",
     "It assumes that the group's effect would have stayed the same after the stop.",
 )
 

@@ -168,7 +168,7 @@ def _pruned(
             path[-1] = max(shorter, key=fit)
         else:
             path.append(max(shorter, key=margin))
-    path += [tree.refined(pruned, among, merit) for pruned in path[1:]]
+    path += [tree.refined(pruned, among, merit) for pruned in path]
     return max(reversed(path), key=margin)
 
 

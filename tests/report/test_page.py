@@ -1,0 +1,112 @@
+import base64
+import json
+import os
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+
+import clash_grf as cg
+from tests.after_stop.planted import people, plan_for, with_times
+from tests.report import marked_up
+
+_QUIET = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
+    "--disable-background-networking --disable-component-update"
+).split()
+
+#: Reports what the browser made of the page in the frame.
+_PROBE = """<iframe src="report.html" width="800" onload="
+  const page = this.contentDocument, root = page.documentElement;
+  document.body.textContent = JSON.stringify({
+    title: page.title,
+    text: page.body.innerText,
+    drawn: [...page.images].map(image => image.naturalWidth > 0),
+    foreign: page.querySelectorAll('script, b, [onerror]').length,
+    fits: root.scrollWidth <= root.clientWidth,
+  })"></iframe>"""
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def history():
+    return marked_up.history()
+
+
+@pytest.fixture(scope="module")
+def report(history, tmp_path_factory):
+    with matplotlib.rc_context({"text.usetex": True}):
+        return history.to_html(tmp_path_factory.mktemp("page") / "report.html")
+
+
+def test_the_page_is_whole_and_in_order(report):
+    page = Page(report.read_text("utf-8"))
+    order = ["STOP", "The evidence", "Who is harmed", "The plan", "Notes", "Versions"]
+    assert sorted(order, key=page.text.index) == order
+    assert "overstated" in page.text and cg.__version__ in page.text
+    words = ""
+    for source in page.sources:
+        kind, drawing = source.split(",")
+        assert kind == "data:image/svg+xml;base64"
+        words += "".join(ElementTree.fromstring(base64.b64decode(drawing)).itertext())
+    assert marked_up.LEVELS["Hull"] in words
+
+
+def test_chromium_shows_markup_as_text(report, tmp_path):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    browser = next(filter(None, map(shutil.which, names)), None)
+    if browser is None:
+        if os.environ.get("CI", "").lower() not in ("", "0", "false"):
+            pytest.fail("Chromium is missing, and under CI no test may skip for that")
+        pytest.skip("Chromium is not installed")
+    probe = report.with_name("probe.html")
+    probe.write_text(_PROBE)
+    command = [browser, *_QUIET, f"--user-data-dir={tmp_path}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    command += ["--allow-file-access-from-files", "--dump-dom", probe.as_uri()]
+    done = subprocess.run(command, capture_output=True, check=True, timeout=180)
+    seen = json.loads(Page(done.stdout.decode()).text)
+    assert seen["title"].startswith("Monitoring for harm: STOP")
+    assert seen["text"].startswith("STOP")
+    for text in (marked_up.SITE, marked_up.DRUG, marked_up.OUTCOME, "<img src=x"):
+        assert text in seen["text"]
+    assert seen["drawn"] == [True] * 3 and seen["foreign"] == 0 and seen["fits"]
+
+
+def test_a_notebook_gets_the_verdict_as_text(history):
+    for result in (history, history.looks[0]):
+        page = Page(result._repr_html_())
+        assert page.text.strip().startswith("STOP") and marked_up.DRUG in page.text
+        assert marked_up.OUTCOME in page.text and "script" not in page.tags
+
+
+def test_a_quiet_survival_look_needs_no_pyplot(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    monkeypatch.delattr(matplotlib, "pyplot", raising=False)
+    outcome = cg.TimeToEvent("time", "dead", horizon=12)
+    look = plan_for("a", outcome=outcome).analyze(with_times(people(300), 0))
+    before = matplotlib.rcParams["font.size"], matplotlib.rcParams["svg.fonttype"]
+    page = Page(look.to_html(tmp_path / "look.html").read_text("utf-8"))
+    assert "CONTINUE" in page.text and "does not exclude one" in page.text
+    assert "Kaplan" in page.text and len(page.sources) == 3
+    assert before == tuple(
+        matplotlib.rcParams[k] for k in ("font.size", "svg.fonttype")
+    )

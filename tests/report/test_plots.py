@@ -1,0 +1,97 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import clash_grf as cg
+from tests.after_stop.planted import people, plan_for, trial, with_times
+from tests.report import marked_up
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+FRAME = trial(lambda f: 0.8 * f.a, 1500)
+LOOKS = [500, 1000, 1500]
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def lines(ax):
+    ax.figure.savefig(io.BytesIO(), format="svg")
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_the_looks_are_drawn_where_they_were(ax):
+    method = cg.Method(pooled_share=0.2)
+    history = plan_for("ab", looks=LOOKS, method=method).replay(FRAME)
+    assert history.plot(ax=ax) is ax
+    drawn, table = lines(ax), history.to_frame()
+    assert_allclose(drawn["weighted"], table[["n", "statistic"]])
+    assert_allclose(drawn["weighted bound"], table[["n", "bound"]])
+    assert_allclose(drawn["pooled"], table[["n", "pooled_statistic"]])
+    assert_allclose(drawn["pooled bound"], table[["n", "pooled_bound"]])
+    assert len(drawn["crossed"]) == sum(len(look.crossed) for look in history.looks)
+
+
+def test_a_look_from_analyze_has_only_itself(ax):
+    look = plan_for("ab", looks=LOOKS).analyze(FRAME[:1000])
+    assert_allclose(lines(look.plot(ax))["weighted"], [[1000, look.z]])
+
+
+def test_infinite_bounds_and_silent_tests_are_marked_not_drawn(ax):
+    rule = cg.AlphaSpending(spending=[(0.5, 0), (1, 1)])
+    frame = FRAME.assign(y=FRAME.noise - FRAME.t)
+    drawn = lines(plan_for("ab", looks=LOOKS, rule=rule).replay(frame).plot(ax))
+    assert set(drawn["no alpha to spend"][:, 0]) == {500}
+    assert np.isnan(drawn["bound for both"][:, 1]).tolist() == [True, False, False]
+    assert np.isnan(drawn["weighted"][:, 1]).all()
+    assert len(drawn["weighted: no signal"]) == 3
+
+
+@pytest.mark.parametrize(
+    "rule, scale",
+    [(cg.MixtureSPRT(), "log"), (cg.PosteriorOdds(), "log"), (cg.MaxSPRT(), "symlog")],
+)
+def test_an_overwhelming_statistic_leaves_the_bound_in_view(ax, rule, scale):
+    frame = FRAME.assign(y=FRAME.noise + 3 * FRAME.t * FRAME.a)
+    look = plan_for("ab", looks=LOOKS, rule=rule).replay(frame).looks[-1]
+    lines(look.plot(ax))
+    assert ax.get_yscale() == scale
+    height = (ax.transData + ax.transAxes.inverted()).transform((0, look.bound))[1]
+    assert 0.15 < height < 0.9
+
+
+def test_weights_and_effects_are_those_of_the_table():
+    look = marked_up.history().looks[-1]
+    table, (left, right) = look.effects_by(marked_up.SITE), Figure().subplots(1, 2)
+    assert look.plot_weights(marked_up.SITE, ax=left) is left
+    drawn = lines(look.plot_effects(marked_up.SITE, ax=right))
+    assert_allclose([bar.get_width() for bar in left.patches], table.weight)
+    assert_allclose(drawn["effect, 95% interval"][:, 0], table.estimate)
+    ends = [segment[:, 0] for segment in right.collections[0].get_segments()]
+    assert_allclose(ends, table[["low", "high"]])
+
+
+def test_of_many_levels_the_largest_are_drawn(ax):
+    frame = FRAME.assign(site=[f"s{k % 60}" for k in range(len(FRAME))])
+    plan_for(["site"]).analyze(frame).plot_effects("site", ax)
+    assert len(ax.get_yticks()) == 25 and "of 60 levels" in ax.get_ylabel()
+
+
+def test_weighted_curves_follow_the_harmed_group(ax):
+    frame = people(6000)
+    outcome = cg.TimeToEvent("time", "dead", horizon=12)
+    look = plan_for("a", outcome=outcome, delta=1).analyze(with_times(frame, frame.a))
+    at_five = {
+        k: np.interp(5, *xy.T) for k, xy in lines(look.plot_survival(ax)).items()
+    }
+    harmed, usual = np.exp(-1.5), np.exp(-0.5)
+    assert at_five["weighted: treated"] == pytest.approx(harmed, abs=0.04)
+    assert at_five["weighted: control"] == pytest.approx(usual, abs=0.04)
+    assert at_five["everyone: treated"] == pytest.approx((harmed + usual) / 2, abs=0.04)
+    with pytest.raises(cg.PlanError, match="TimeToEvent"):
+        plan_for("a").analyze(FRAME).plot_survival(ax)
