@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from clash_grf.after_stop import parsing
 from clash_grf.after_stop.conditions import Condition, Table, simple_parts
@@ -23,7 +23,7 @@ class Group:
     _condition: Condition
 
     def __post_init__(self) -> None:
-        if not isinstance(self._condition, Condition):
+        if not isinstance(self._condition, get_args(Condition)):
             raise PlanError(
                 'Make a group with Group.parse, as in Group.parse("x > 1").'
             )

@@ -27,7 +27,7 @@ def rows_before(frame: pd.DataFrame, before: Any) -> Booleans:
         raise PlanError(
             f"before must count the first rows, from 2 to {len(frame):,}, not {before}."
         )
-    return np.arange(len(frame)) < before
+    return np.arange(len(frame)) < float(before)
 
 
 def marked(frame: pd.DataFrame, given: Any, role: str) -> Booleans:

@@ -105,7 +105,7 @@ class Tree:
                 merits = np.where(allowed, merit(np.cumsum(sums[order]), size), -np.inf)
                 if allowed.any() and merits.max() > best:
                     best, chosen = merits.max(), np.zeros(len(bins), bool)
-                    chosen[order[: merits.argmax() + 1]] = True
+                    chosen[order[: int(merits.argmax()) + 1]] = True
                     found = Step(covariate, chosen)
         return found
 
