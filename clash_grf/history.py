@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import datetime
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -64,7 +65,10 @@ class History:
             for look in self.looks
         ]
         unused = [name for name in ("events", "as_of") if rows[0][name] is None]
-        return pd.DataFrame(rows).drop(columns=unused).set_index("look")
+        frame = pd.DataFrame(rows).drop(columns=unused).set_index("look")
+        if isinstance(rows[0]["as_of"], datetime.date):
+            frame["as_of"] = pd.to_datetime(frame["as_of"])
+        return frame
 
     def to_dict(self) -> dict[str, Any]:
         """The looks as JSON-ready values."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +12,10 @@ import numpy as np
 from clash_grf.after_stop.conditions import Among, Condition, Missing, Threshold, joined
 from clash_grf.arrays import Booleans, Floats, Integers
 from clash_grf.data.covariates import Covariate
+from clash_grf.data.date_spellings import EPOCH
 from clash_grf.data.spellings import written
+
+Cut = float | datetime.date
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +26,14 @@ class Bins:
         column: The covariate's name.
         codes: Each row's bin.
         levels: The name of each bin but the last, where each is one level or value.
-        cuts: For numbers, where bins end: bin `k` is `cuts[k - 1] < x <= cuts[k]`.
+        cuts: Where bins of numbers end: bin `k` is `cuts[k - 1] < x <= cuts[k]`.
         ordered: Whether only neighbouring bins belong together.
     """
 
     column: str
     codes: Integers
     levels: tuple[str, ...] | None
-    cuts: tuple[float, ...] | None
+    cuts: tuple[Cut, ...] | None
     ordered: bool
 
     @classmethod
@@ -39,17 +43,20 @@ class Bins:
         if covariate.levels is not None:
             codes = np.where(missing, len(covariate.levels), covariate.values)
             return cls(name, _small(codes), covariate.levels, None, covariate.ordered)
-        known = np.sort(covariate.values[~missing])
+        if covariate.words is not None:
+            codes = np.where(missing, 2, covariate.values)
+            return cls(name, _small(codes), covariate.words, None, True)
+        values = np.floor(covariate.values) if covariate.dated else covariate.values
+        shown = _date if covariate.dated else float
+        known = np.sort(values[~missing])
         distinct = np.unique(known)
         if len(distinct) <= most:
-            levels = tuple(map(written, distinct.tolist())) or None
+            levels = tuple(written(shown(value)) for value in distinct) or None
             cuts = tuple(map(roundest, distinct[:-1], distinct[1:]))
         else:
             levels, cuts = None, _quantile_cuts(known, distinct, most)
-        codes = np.where(
-            missing, len(cuts) + 1, np.searchsorted(cuts, covariate.values)
-        )
-        return cls(name, _small(codes), levels, cuts, True)
+        codes = np.where(missing, len(cuts) + 1, np.searchsorted(cuts, values))
+        return cls(name, _small(codes), levels, tuple(map(shown, cuts)), True)
 
     def __len__(self) -> int:
         return (len(self.levels or ()) if self.cuts is None else len(self.cuts) + 1) + 1
@@ -121,3 +128,7 @@ def _quantile_cuts(known: Floats, distinct: Floats, most: int) -> tuple[float, .
 
 def _small(codes: Integers) -> Integers:
     return codes.astype(np.min_scalar_type(int(codes.max(initial=0))))
+
+
+def _date(days: float) -> datetime.date:
+    return EPOCH + datetime.timedelta(days=float(days))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from clash_grf.arrays import Booleans, Floats
 from clash_grf.data import columns
+from clash_grf.data.date_spellings import EPOCH
 from clash_grf.data.frames import find_column
 from clash_grf.data.spellings import LARGEST_EXACT, MISSING, flag, number, written
 from clash_grf.errors import DataError
@@ -20,7 +21,6 @@ from clash_grf.errors import DataError
 KEYWORDS = frozenset({"and", "or", "not", "in", "is", "missing"})
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
-_EPOCH = datetime.date(1970, 1, 1)
 _PLAIN = re.compile(r"[\w.+-]+")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -67,7 +67,7 @@ class Threshold:
     def met(self, table: Table) -> Booleans:
         compare = COMPARISONS[self.comparison]
         if isinstance(self.value, datetime.date):
-            return compare(table.days(self.column), (self.value - _EPOCH).days)
+            return compare(table.days(self.column), (self.value - EPOCH).days)
         return compare(measured(table.series(self.column)), self.value)
 
 
@@ -90,7 +90,7 @@ class Among:
         dates = [as_date(level) for level in self.levels]
         if all(dates) and columns.dates(series) is not None:
             days = table.days(self.column)
-            wanted = [(date - _EPOCH).days for date in dates if date]
+            wanted = [(date - EPOCH).days for date in dates if date]
             return (np.isin(days, wanted) != self.negated) & ~np.isnan(days)
         codes, levels = columns.labels(series)
         if all(_is_value(level) for level in self.levels):
@@ -215,15 +215,17 @@ def _matches(levels: Sequence[str], wanted: Sequence[str]) -> Booleans:
     texts = [written(level).casefold() for level in levels]
     keys = [_key(level) for level in levels]
     answers = [flag(level) for level in levels]
+    yes_or_no = all(a is not None or t in MISSING for a, t in zip(answers, texts))
     found = np.zeros(len(levels), bool)
     for want in wanted:
         text, key, answer = written(want).casefold(), _key(want), flag(want)
         same = [t == text for t in texts] if text in texts else [k == key for k in keys]
-        if not any(same) and answer is not None and None not in answers:
+        found |= np.array(same, bool)
+        if yes_or_no and answer is not None:
             # Two single letters may be names: N is not F among blood groups or sexes.
             same = [
                 a == answer and not (len(t + text) == 2 and (t + text).isalpha())
                 for a, t in zip(answers, texts)
             ]
-        found |= np.array(same, bool)
+            found |= np.array(same, bool)
     return found

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from clash_grf.after_stop.bins import Bins
@@ -185,7 +186,9 @@ def _describe(
     if group == _NOBODY:
         return HarmedGroup(group, 0, 0.0, None, None, scale, honest, (_NO_RULE,))
 
-    inside = group.contains(trial.covariates.frame())
+    inside = group.contains(
+        pd.DataFrame({c.name: c.as_given() for c in trial.covariates})
+    )
     notes = (_SPLIT if honest else _OVERSTATED, _APPROXIMATE)
     return HarmedGroup(
         group=group,

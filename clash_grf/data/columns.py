@@ -15,7 +15,7 @@ from clash_grf.data.cells import Cells, quote_cell
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.date_spellings import ORDERS, SECONDS_A_DAY
 from clash_grf.data.levels import FEW_LEVELS, is_ordered, labels, labels_of, level_code
-from clash_grf.data.spellings import read_flags
+from clash_grf.data.spellings import flag, read_flags
 from clash_grf.errors import DataError
 
 __all__ = ["covariate", "dates", "flags", "labels", "level_code", "numbers"]
@@ -66,18 +66,21 @@ def dates(series: pd.Series) -> Floats | None:
 def covariate(series: pd.Series) -> Covariate:
     """Numbers, flags and dates as floats, and anything else as levels."""
     if series.dtype.kind in "biufm":
-        return Covariate(series.name, numbers(series))
+        words = ("False", "True") if series.dtype.kind == "b" else None
+        return Covariate(series.name, numbers(series), words=words)
     if series.dtype.kind == "M" or isinstance(series.dtype, pd.PeriodDtype):
         days = dates(series)
         if days is not None:
-            return Covariate(series.name, days)
+            return Covariate(series.name, days, dated=True)
     cells = Cells.of(series)
     values = _text_flags(cells)
-    declared = isinstance(series.dtype, pd.CategoricalDtype)
-    if values is None and not declared:
-        values = _measurements(cells)
     if values is not None:
-        return Covariate(series.name, values)
+        said = {flag(text): text for text in reversed(cells.texts)}
+        words = (said.get(0, "no"), said.get(1, "yes"))
+        return Covariate(series.name, values, words=words)
+    declared = isinstance(series.dtype, pd.CategoricalDtype)
+    if not declared and (measured := _measurements(cells)) is not None:
+        return measured
     if is_ordered(series):
         # Levels that no row has yet keep their rank, so later rows do not move it.
         every = series.cat.categories.tolist()
@@ -155,7 +158,7 @@ def _text_dates(cells: Cells, advice: str) -> Floats | None:
     return cells.spread(readings.using(orders[0]) / (SECONDS_A_DAY * 1e6))
 
 
-def _measurements(cells: Cells) -> Floats | None:
+def _measurements(cells: Cells) -> Covariate | None:
     """Text that is mostly numbers or mostly dates, where the rest is an error."""
     readings = cells.as_numbers
     advice = f"{_MEND}. {_DECLARE}"
@@ -164,8 +167,9 @@ def _measurements(cells: Cells) -> Floats | None:
         # Results past a limit of detection are measurements, however many they are.
         numeric |= [text.startswith(("<", ">", "≤", "≥")) for text in cells.texts]
     if cells.mostly(numeric, readings.missing):
-        return _text_numbers(cells, advice)
-    return _text_dates(cells, advice)
+        return Covariate(cells.series.name, _text_numbers(cells, advice))
+    days = _text_dates(cells, advice)
+    return None if days is None else Covariate(cells.series.name, days, dated=True)
 
 
 def _check_levels(cells: Cells, levels: tuple[str, ...], known: int) -> None:

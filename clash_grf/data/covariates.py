@@ -20,19 +20,25 @@ MOST_INDICATORS = 30
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """One column: floats with NaN, or integer codes into `levels` with -1 missing."""
+    """One column: floats with NaN, or integer codes into `levels` with -1 missing.
+
+    Floats that stand for no and yes have the user's `words` for them. `dated` ones
+    are days since 1970-01-01.
+    """
 
     name: Hashable
     values: NDArray[Any]
     levels: tuple[str, ...] | None = None
     ordered: bool = False
+    words: tuple[str, str] | None = None
+    dated: bool = False
 
     @property
     def missing(self) -> Booleans:
         return np.isnan(self.values) if self.levels is None else self.values < 0
 
     def take(self, rows: Rows) -> Covariate:
-        return Covariate(self.name, self.values[rows], self.levels, self.ordered)
+        return replace(self, values=self.values[rows])
 
     def series(self) -> pd.Series:
         """The column as floats, or as a category with the user's labels."""
@@ -40,6 +46,16 @@ class Covariate:
             return pd.Series(self.values, name=self.name)
         codes = pd.Categorical.from_codes(self.values, self.levels, self.ordered)
         return pd.Series(codes, name=self.name)
+
+    def as_given(self) -> pd.Series:
+        """`series()`, with words for no and yes, and with dates to the day."""
+        series = self.series()
+        if self.words is not None:
+            return series.map(dict(enumerate(self.words)))
+        if self.dated:
+            days = np.floor(self.values).astype("datetime64[D]").tolist()
+            return pd.Series(days, name=self.name, dtype=object)
+        return series
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from clash_grf.data.spellings import MISSING
 
 ORDERS = ("day-first", "month-first")
 SECONDS_A_DAY = 86_400
+EPOCH = dt.date(1970, 1, 1)
 
-_EPOCH = dt.date(1970, 1, 1).toordinal()
 _MONTH_NAMES = (
     "january february march april may june july august september october november "
     "december"
@@ -77,7 +77,7 @@ def _seconds(parts: dict[str, str]) -> float:
 
 def _microseconds(parts: dict[str, str], month: int, day: int) -> float:
     try:
-        days = dt.date(_year(parts["year"]), month, day).toordinal() - _EPOCH
+        days = (dt.date(_year(parts["year"]), month, day) - EPOCH).days
     except ValueError:
         return np.nan
     return days * SECONDS_A_DAY * 1e6 + round(_seconds(parts) * 1e6, 0)

@@ -12,6 +12,7 @@ import pandas as pd
 from clash_grf.arrays import Floats, Rows
 from clash_grf.data.accounting import Arm, account
 from clash_grf.data.cohort import Cohort
+from clash_grf.data.date_spellings import EPOCH
 from clash_grf.data.schedules import Mark, as_mark
 from clash_grf.data.survival import COMPETING, DAYS_IN, ROUNDING, FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
@@ -19,8 +20,6 @@ from clash_grf.errors import DataError, PlanError
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan
-
-EPOCH = datetime.date(1970, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)

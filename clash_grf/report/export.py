@@ -36,7 +36,7 @@ def to_csv(look: Look, path: str | os.PathLike[str]) -> Path:
     arms = np.array([look.control.name, look.treated.name], object)
     given.append((plan.treatment, arms[trial.treated.astype(int)]))
     given += zip(plan.outcome.columns, (trial.y, trial.event))
-    given += [(column.name, column.series()) for column in trial.covariates]
+    given += [(column.name, column.as_given()) for column in trial.covariates]
 
     table: dict[str, Any] = {}
     for name, values in given:

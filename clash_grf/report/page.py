@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clash_grf.after_stop.harm import facts_of, harmed_group
-from clash_grf.report import figures, text, wording
+from clash_grf.report import figures, wording
 from clash_grf.report.files import write_text
-from clash_grf.report.wording import figure
+from clash_grf.report.wording import compared, figure
 
 if TYPE_CHECKING:
     from clash_grf.history import History
@@ -67,7 +67,7 @@ def _focus(history: History) -> Look:
 
 def _of_look(look: Look) -> dict[str, Any]:
     return {
-        "alarm": bool(look.stop or look.crossed_earlier),
+        "alarm": not wording.verdict(look).startswith("CONTINUE"),
         "verdict": wording.verdict(look),
         "meaning": wording.meaning(look),
         "position": wording.position(look),
@@ -82,23 +82,15 @@ def _of_look(look: Look) -> dict[str, Any]:
 
 def _of_history(history: History) -> dict[str, Any]:
     looks = history.looks
-    seen: dict[str, list[int]] = {}
-    for look in looks:
-        for note in look.notes:
-            seen.setdefault(note, []).append(look.number)
-    notes = [
-        note if len(at) == len(looks) else f"{note} (Look {text._spans(at)})"
-        for note, at in seen.items()
-    ]
     first = next((look for look in looks if look.stop), looks[-1])
     meaning = wording.meaning(first)
     if first is not looks[-1]:
         side = "also crossed" if looks[-1].stop else "crossed no boundary"
         meaning = [meaning[0], f"The latest look {side}."]
     return _of_look(looks[-1]) | {
-        "verdict": " ".join(text.history_summary(history).split("\n\n")[0].split()),
+        "verdict": wording.history_verdict(history),
         "meaning": meaning,
-        "notes": [*notes, *history.notes],
+        "notes": wording.history_notes(history),
     }
 
 
@@ -106,7 +98,7 @@ def _tests(look: Look) -> Table:
     rows: Table = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
     for name, test in wording.tests(look).items():
         numbers = map(figure, (test.estimate, test.se, test.lower_bound))
-        rows.append((name, *numbers, *text._compared(test), wording.status(test)))
+        rows.append((name, *numbers, *compared(test), wording.status(test)))
     return rows
 
 
@@ -116,7 +108,7 @@ def _looks(look: Look) -> Table:
     rows: Table = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
     for number, moment in enumerate((*look._earlier, look._moment), 1):
         if moment.weighted and moment.pooled:
-            tests = (*text._compared(moment.weighted), *text._compared(moment.pooled))
+            tests = (*compared(moment.weighted), *compared(moment.pooled))
             verdict = "CROSSED" if moment.crossed else "not crossed"
             rows.append((str(number), f"{moment.information:,.0f}", *tests, verdict))
     return rows if len(rows) > 2 else []

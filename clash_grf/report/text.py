@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from clash_grf.report import wording
-from clash_grf.report.wording import figure
+from clash_grf.report.wording import compared, figure
 
 if TYPE_CHECKING:
     from clash_grf.history import History
-    from clash_grf.results import Look, StoppingTest
+    from clash_grf.results import Look
 
 WIDTH = 80
 
@@ -24,7 +24,7 @@ def summary(look: Look) -> str:
     ]
     for name, test in tests.items():
         numbers = map(figure, (test.estimate, test.se, test.lower_bound))
-        rows.append((name, *numbers, *_compared(test), wording.status(test)))
+        rows.append((name, *numbers, *compared(test), wording.status(test)))
     facts = {
         "Treated": _arm_line(look.treated.name, "treated", wording.arm(look.treated)),
         "Control": _arm_line(look.control.name, "control", wording.arm(look.control)),
@@ -50,14 +50,6 @@ def summary(look: Look) -> str:
 def history_summary(history: History) -> str:
     """A line for each look."""
     looks = history.looks
-    first = next((look for look in looks if look.stop), None)
-    headline = wording.verdict(looks[-1])
-    if first is not None:
-        tests = " and ".join(first.crossed)
-        headline = (
-            f"STOP: harm was detected at look {first.number} (n = {first.n:,}), by the "
-            f"{tests} test."
-        )
     extra = [
         name for name in ("events", "as_of") if getattr(looks[0], name) is not None
     ]
@@ -68,27 +60,19 @@ def history_summary(history: History) -> str:
                 str(look.number),
                 f"{look.n:,}",
                 *(figure(getattr(look, name)) for name in extra),
-                *_compared(look.weighted),
-                *_compared(look.pooled),
+                *compared(look.weighted),
+                *compared(look.pooled),
                 "STOP" if look.stop else "continue",
             )
         )
-    seen: dict[str, list[int]] = {}
-    for look in looks:
-        for note in look.notes:
-            seen.setdefault(note, []).append(look.number)
-    notes = [
-        note if len(numbers) == len(looks) else f"Look {_spans(numbers)}: {note}"
-        for note, numbers in seen.items()
-    ]
     closing = wording.cautions(looks[-1])
-    if first is None:
+    if history.stopped_at is None:
         closing = [wording.meaning(looks[-1])[0], *closing]
     blocks = [
-        _wrapped([headline]),
+        _wrapped([wording.history_verdict(history)]),
         table(rows),
         _labelled(wording.design(looks[-1].plan)),
-        _wrapped([*notes, *history.notes], "- "),
+        _wrapped(wording.history_notes(history), "- "),
         _wrapped([" ".join(closing)]),
     ]
     return _joined(blocks)
@@ -104,24 +88,8 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     return lines
 
 
-def _compared(test: StoppingTest) -> tuple[str, str]:
-    """The statistic and its bound, with enough digits to tell them apart."""
-    if test.estimate is None and not test.crossed:
-        return "-", figure(test.bound)
-    digits = 3
-    while digits < 8 and figure(test.statistic, digits) == figure(test.bound, digits):
-        digits += 1
-    return figure(test.statistic, digits), figure(test.bound, digits)
-
-
 def _arm_line(name: str, role: str, numbers: str) -> str:
     return numbers if name == role else f"{name}: {numbers}"
-
-
-def _spans(numbers: list[int]) -> str:
-    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
-        return f"{numbers[0]} to {numbers[-1]}"
-    return ", ".join(map(str, numbers))
 
 
 def _labelled(facts: dict[str, str]) -> list[str]:

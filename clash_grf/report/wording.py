@@ -10,6 +10,7 @@ from clash_grf.estimators.guards import ALARM
 
 if TYPE_CHECKING:
     from clash_grf.data.accounting import Arm
+    from clash_grf.history import History
     from clash_grf.plan import Plan
     from clash_grf.results import Look, StoppingTest
 
@@ -32,6 +33,36 @@ def verdict(look: Look) -> str:
     if look.final and look.plan.looks:
         return "CONTINUE: no harm was detected at this, the final look."
     return "CONTINUE: no harm was detected."
+
+
+def history_verdict(history: History) -> str:
+    """The first crossing in a line, or else the last look's verdict."""
+    for look in history.looks:
+        if look.stop:
+            return (
+                f"STOP: harm was detected at look {look.number} (n = {look.n:,}), by "
+                f"the {' and '.join(look.crossed)} test."
+            )
+    return verdict(history.looks[-1])
+
+
+def history_notes(history: History) -> list[str]:
+    """Each note once, with the looks that it belongs to unless that is all."""
+    seen: dict[str, list[int]] = {}
+    for look in history.looks:
+        for note in look.notes:
+            seen.setdefault(note, []).append(look.number)
+    notes = (
+        note if len(at) == len(history.looks) else f"{note} (Look {_spans(at)})"
+        for note, at in seen.items()
+    )
+    return [*notes, *history.notes]
+
+
+def _spans(numbers: list[int]) -> str:
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{numbers[0]} to {numbers[-1]}"
+    return ", ".join(map(str, numbers))
 
 
 def meaning(look: Look) -> list[str]:
@@ -131,6 +162,16 @@ def status(test: StoppingTest) -> str:
         return "no signal"
     word = "CROSSED" if test.crossed else "not crossed"
     return word if test.binding else f"{word.lower()} (shown only)"
+
+
+def compared(test: StoppingTest) -> tuple[str, str]:
+    """The statistic and its bound, with enough digits to tell them apart."""
+    if test.estimate is None and not test.crossed:
+        return "-", figure(test.bound)
+    digits = 3
+    while digits < 8 and figure(test.statistic, digits) == figure(test.bound, digits):
+        digits += 1
+    return figure(test.statistic, digits), figure(test.bound, digits)
 
 
 def figure(value: Any, digits: int = 3) -> str:

@@ -2,6 +2,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import clash_grf as cg
@@ -173,3 +174,38 @@ def test_every_design(design):
         assert found.rule == "a = 1 and b = 0"
         assert found.effect.interval[0] > 0
         assert abs(found.others.estimate) < 3 * found.others.se
+
+
+@pytest.mark.parametrize(
+    "spelt, word",
+    [
+        (lambda a: np.where(a, "Yes", "No"), "Yes"),
+        (lambda a: a == 1, "True"),
+        (lambda a: np.where(a, np.resize(["yes", "Y", "1"], len(a)), "no"), "yes|Y|1"),
+        (lambda a: np.where(a, "yes", np.resize(["no", "NA"], len(a))), "yes"),
+    ],
+)
+def test_yes_and_no_keep_the_users_words(spelt, word):
+    frame = trial(lambda f: 2 * f["a"] - 1, n=600)
+    written = frame.assign(a=spelt(frame["a"]))
+    look = plan_for("ab").analyze(written)
+    found = look.harmed_group()
+    assert found.rule in [f"a = {one}" for one in word.split("|")]
+    assert found.rule[4:] in look.effects_by("a").index
+    for data in (frame, written):
+        assert list(found.contains(data)) == list(frame["a"] == 1)
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_dates_stay_dates(as_text, tmp_path):
+    frame = trial(lambda f: 4 * (f["age"] > 70) - 2, n=1500)
+    born = pd.Timestamp("2024-01-01 15:00") + pd.to_timedelta(frame["age"] - 70, "D")
+    born = born.mask(frame.index == 0)
+    frame["seen"] = born.astype(str).mask(born.isna()) if as_text else born
+    look = plan_for(["seen"], learner=cg.Linear()).analyze(frame)
+    found = look.harmed_group()
+    assert found.rule == "seen > 2024-01-01"
+    assert found.size == found.contains(frame).sum() == (frame["age"][1:] > 70).sum()
+    assert "2024-01" in look.effects_by("seen").index[3]
+    saved = pd.read_csv(look.to_csv(tmp_path / "rows.csv"), parse_dates=["seen"])
+    assert list(saved["seen"][1:]) == list(born[1:].dt.floor("D"))
