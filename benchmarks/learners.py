@@ -49,7 +49,7 @@ def power() -> None:
         "`SLearner`": (plan(cg.SLearner(tree, 20), folds), 200),
         "`TLearner`": (plan(cg.TLearner(tree, 20), folds), 200),
         "`XLearner`": (plan(cg.XLearner(tree, 20), folds), 200),
-        "`CausalForest`": (plan(cg.CausalForest(200, num_threads=1)), 200),
+        "`CausalForest`": (plan(cg.CausalForest(200, num_threads=1)), 160),
     }
     null = cg.Scenario(treated_sd=2)
     harm = replace(null, effect=1.0, others=-0.15)
@@ -67,14 +67,14 @@ def power() -> None:
 def screening() -> None:
     forest, folds = cg.CausalForest(100, num_threads=1), cg.KFold(3)
     plans = {
-        "forest, no screening": (plan(forest), 40, 40),
-        "forest, by interaction": (plan(cg.Screened(forest, 4), folds), 150, 40),
+        "forest, no screening": (plan(forest), 30, 40),
+        "forest, by interaction": (plan(cg.Screened(forest, 4), folds), 100, 40),
         "forest, by importance": (
             plan(cg.Screened(forest, 4, "importance"), folds),
-            40,
-            40,
+            25,
+            25,
         ),
-        "`Strata`, by interaction": (plan(cg.Screened(cg.Strata(), 4), folds), 300, 40),
+        "`Strata`, by interaction": (plan(cg.Screened(cg.Strata(), 4), folds), 200, 40),
     }
     null = cg.Scenario(share=0.25, covariates=500)
     harm = replace(null, effect=0.8, others=-0.25)
@@ -136,7 +136,8 @@ def out_of_bag() -> None:
             moved = frame.copy()
             moved.loc[row, "y"] += 3 if frame["arm"][row] else -3
             own[row] = shifts(forest, moved)[row]
-        reseeded = shifts(replace(forest, seed=2), frame)
+        # grf's forests for nearby seeds are almost the same, so take a distant one.
+        reseeded = shifts(replace(forest, seed=1_000_000), frame)
         rows.append(
             [
                 kind,
