@@ -67,7 +67,8 @@ def _whitened(block: Block, fit: Regression) -> tuple[Floats, Floats]:
 
 def _over_rows(sample: Sample, fit: Regression) -> Callable[[Floats, Floats], Floats]:
     parts = [(*_whitened(block, fit), block.weight) for block in sample.blocks()]
-    every, residual, weight = map(np.concatenate, zip(*parts))
+    joined: list[Floats] = [np.concatenate(column) for column in zip(*parts)]
+    every, residual, weight = joined
 
     def sandwich(z: Floats, move: Floats) -> Floats:
         products = z @ every.T
