@@ -18,7 +18,7 @@ def text(given: str) -> str:
 
 def names(given: str) -> list[str]:
     """Names between commas. One that holds a comma goes in double quotes."""
-    cells = next(csv.reader([" ".join(text(given).split())], skipinitialspace=True), [])
+    (cells,) = csv.reader([" ".join(text(given).split())], skipinitialspace=True)
     return [cell.strip() for cell in cells if cell.strip()]
 
 

@@ -71,7 +71,8 @@ class Record:
         """Save the record with one more entry. The caller must hold `locked`."""
         now = datetime.datetime.now(datetime.timezone.utc)
         entry = {"recorded_at": now.isoformat(timespec="seconds"), **entry}
-        content = {**self.content, kind: [*self.content[kind], entry]}
+        content = self.content.copy()
+        content[kind] = [*content[kind], entry]
         content["checksums"] = _checksums(content)
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
         try:

@@ -28,7 +28,7 @@ def described(value: Any) -> Any:
         return [described(item) for item in value]
     if isinstance(value, dict):
         return {str(key): described(item) for key, item in value.items()}
-    if hasattr(value, "__array__") and getattr(value, "ndim", 0):
+    if hasattr(value, "__array__") and np.ndim(value) > 0:
         text = json.dumps(settings(np.asarray(value)))
         return {"sha256": hashlib.sha256(text.encode()).hexdigest()}
     return settings(value)

@@ -112,6 +112,7 @@ def test_a_forest_with_every_output(run, folder):
         ("analyze 300.csv --plan 300.csv", "not valid TOML"),
         ("analyze absent.csv --plan plan.toml", "absent.csv"),
         (f"analyze 300.csv {FLAGS} --outcome yy", 'Did you mean "y"'),
+        (f"analyze 300.csv {FLAGS} --covariates ''", "covariates is empty"),
         (f"analyze 300.csv {FLAGS} --delta -1", "delta must be"),
         (f"analyze 300.csv {FLAGS} --delta nan", "delta must be"),
         (f"analyze 300.csv {FLAGS} --looks 200,100", "looks must rise"),
