@@ -4,7 +4,6 @@ Runs are saved under build/learners as they finish, and resumed from there. Dele
 that folder after changing a learner.
 """
 
-import argparse
 import re
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 from sklearn.tree import DecisionTreeRegressor
 
 import clash_grf as cg
-from benchmarks.pages import ROOT, publish, table
+from benchmarks.pages import ROOT, publish, run_parts, table
 
 FOLDER = ROOT / "build" / "learners"
 PAGE = "learners.md"
@@ -157,10 +156,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)}; all by default")
-    chosen = parser.parse_args().parts or list(PARTS)
-    if unknown := set(chosen) - set(PARTS):
-        parser.error(f"there is no part {', '.join(sorted(unknown))}")
-    for part in chosen:
-        PARTS[part]()
+    run_parts(__doc__, PARTS)

@@ -20,7 +20,7 @@ _PUBLIC = {
     "evidence": ["Evidence"],
     "examples": ["example_data"],
     "history": ["History"],
-    "learners.base": ["Effects"],
+    "learners.base": ["CannotFit", "Effects"],
     "learners.crossfit": ["KFold", "LeaveOneOut", "Progressive"],
     "learners.forest": ["CausalForest", "CausalSurvivalForest"],
     "learners.forest_fitted": ["FittedForest"],

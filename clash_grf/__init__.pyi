@@ -24,7 +24,7 @@ from clash_grf.estimators import (
 from clash_grf.evidence import Evidence as Evidence
 from clash_grf.examples import example_data as example_data
 from clash_grf.history import History as History
-from clash_grf.learners.base import Effects as Effects
+from clash_grf.learners.base import CannotFit as CannotFit, Effects as Effects
 from clash_grf.learners.crossfit import (
     KFold as KFold,
     LeaveOneOut as LeaveOneOut,

@@ -1,4 +1,4 @@
-"""Names for the array types used in annotations."""
+"""The array types used in annotations, and a product that repeats exactly."""
 
 from typing import Any
 
@@ -11,3 +11,8 @@ Booleans = NDArray[np.bool_]
 
 #: Anything that picks rows: positions, a mask or a slice.
 Rows = Integers | Booleans | slice
+
+
+def dot(a: Floats, b: Floats) -> float:
+    """`sum(a b)`, without BLAS, whose last digits depend on its thread count."""
+    return float(np.einsum("i,i->", a, b))

@@ -20,7 +20,7 @@ from clash_grf.estimators.guards import ALARM
 from clash_grf.evidence import Evidence
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.crossfit import CrossFit, Fitting
-from clash_grf.restricted_time import as_restricted_time
+from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.results import Look, Moment, StoppingTest
 from clash_grf.rules.base import Rule, Schedule
 from clash_grf.versions import versions

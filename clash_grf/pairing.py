@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from clash_grf.errors import PlanError
 from clash_grf.evidence import Evidence
+from clash_grf.learners.base import PLAIN_KINDS
 from clash_grf.learners.forest import CausalForest
 from clash_grf.method import Method
 from clash_grf.rules.base import Schedule
@@ -13,8 +14,6 @@ from clash_grf.rules.pairs import check_even
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan
-
-PLAIN_KINDS = ("continuous", "binary", "count")
 
 
 def check_parts(plan: Plan) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 from clash_grf import history
 from clash_grf.data.answers import Level
@@ -90,7 +90,7 @@ class Plan(Spec):
     seed: int = 1
 
     def __post_init__(self) -> None:
-        if not isinstance(self.outcome, Outcome):
+        if not isinstance(self.outcome, get_args(Outcome)):
             raise PlanError(
                 'outcome must say its kind, as in Continuous("y"), Binary("y"), '
                 f'Count("y") or TimeToEvent(...), not {self.outcome!r}.'

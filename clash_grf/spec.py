@@ -75,11 +75,13 @@ def column_names(name: str, value: Any) -> tuple[Hashable, ...]:
         raise PlanError(f"{name} is a set, which has no fixed order: pass a list.")
     single = isinstance(value, str) or not isinstance(value, Iterable)
     names = (value,) if single else tuple(value)
-    for position, column in enumerate(names):
+    seen = set()
+    for column in names:
         if not isinstance(column, Hashable):
             raise PlanError(f"{name} takes column names, not {type(column).__name__}s.")
-        if column in names[:position]:
+        if column in seen:
             raise PlanError(f'{name} lists "{column}" twice: remove one.')
+        seen.add(column)
     return names
 
 
@@ -87,7 +89,7 @@ def settings(value: Any) -> Any:
     """A plan, or a part of one, as JSON-ready values with every default filled in.
 
     A dataclass becomes its fields and its `"type"`. Any other object or function
-    of the user's own becomes `{"custom": its name}`.
+    of the user's own becomes `{"custom": its name}`, with a regressor's parameters.
     """
     if hasattr(value, "dtype") and hasattr(value, "tolist"):
         value = value.tolist()
@@ -105,4 +107,7 @@ def settings(value: Any) -> Any:
         names = [field.name for field in dataclasses.fields(value) if field.init]
         stored = {name: settings(getattr(value, name)) for name in names}
         return {"type": type(value).__name__, **stored}
-    return {"custom": getattr(value, "__qualname__", type(value).__qualname__)}
+    custom = {"custom": getattr(value, "__qualname__", type(value).__qualname__)}
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return {**custom, "parameters": settings(value.get_params(deep=False))}
+    return custom

@@ -16,7 +16,7 @@ BUILD = ROOT / "build" / "docs"
 
 
 def _executed(vignette: Path) -> Path:
-    """The vignette as a notebook with outputs, run again once it or the code changes."""
+    """The vignette as a notebook with outputs, kept until it or the code changes."""
     code = sorted(p for p in (ROOT / "clash_grf").rglob("*.*") if p.suffix != ".pyc")
     key = hashlib.sha256(b"".join(path.read_bytes() for path in [vignette, *code]))
     path = BUILD / "runs" / f"{key.hexdigest()}.ipynb"

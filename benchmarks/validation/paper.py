@@ -149,11 +149,11 @@ def variants() -> None:
     for name, effect in VARIANTS.items():
         study = cg.paper_study(name)
         wide = name == "covariates-100"  # Too many cells for Strata.
-        design = _design(study, forest(100) if wide else cg.Strata())
+        design = _design(study, cg.Linear() if wide else cg.Strata())
         scenario = study["scenarios"][round(10 * effect)]
-        runs = 30 if wide else 300
+        runs = 100 if wide else 300
         cells = _by_method(f"variant {name}", design, scenario, runs=runs, seed=341)
-        stage = "grf, 100 trees" if wide else "`Strata`"
+        stage = "`Linear`" if wide else "`Strata`"
         rows.append([f"`{name}`", effect, stage, runs, *cells])
     header = ["variant", "effect", "Stage 1", "runs", *_ways(design)]
     publish("validation.md", "variants", table(header, rows))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -47,7 +48,7 @@ class Bins:
             codes = np.where(missing, 2, covariate.values)
             return cls(name, _small(codes), covariate.words, None, True)
         values = np.floor(covariate.values) if covariate.dated else covariate.values
-        shown = _date if covariate.dated else float
+        shown: Callable[[float], Cut] = _date if covariate.dated else float
         known = np.sort(values[~missing])
         distinct = np.unique(known)
         if len(distinct) <= most:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from clash_grf.arrays import Booleans, Floats, Integers
+from clash_grf.arrays import Booleans, Floats, Integers, dot
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.guards import LEAST_EFFECTIVE
-from clash_grf.estimators.kaplan_meier import curve_on
-from clash_grf.estimators.sums import dot, effective_size
+from clash_grf.estimators.sums import effective_size
+from clash_grf.kaplan_meier import curve_on
 
 #: Columns of a printed summary.
 WIDTH = 80

@@ -29,7 +29,7 @@ from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.folds import Fitting, unit_codes
-from clash_grf.restricted_time import as_restricted_time
+from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.spec import settings, whole_number
 from clash_grf.weights import standardised_harm
 

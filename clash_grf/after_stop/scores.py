@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from clash_grf.after_stop.effects import summed, weighted_mean, within_follow_up
-from clash_grf.arrays import Booleans, Floats, Integers
+from clash_grf.arrays import Booleans, Floats, Integers, dot
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.score import contrast
-from clash_grf.estimators.sums import dot
 from clash_grf.learners.base import CannotFit, Effects
-from clash_grf.restricted_time import as_restricted_time
+from clash_grf.learners.restricted_time import as_restricted_time
 
 #: With fewer degrees of freedom than this, a variance is too rough to choose by.
 _LEAST_DF = 3

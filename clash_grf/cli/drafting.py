@@ -11,7 +11,7 @@ from clash_grf.cli.statuses import RAN
 from clash_grf.errors import DataError, PlanError
 from clash_grf.plan_file import draft_plan, read_plan
 from clash_grf.plan_file.drafting import BEFORE_RANDOMISATION
-from clash_grf.plan_file.saving import save_text
+from clash_grf.saving import save_text
 
 
 def init(options: Namespace) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from clash_grf.arrays import Rows
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
 from clash_grf.data.cohort import Cohort
+from clash_grf.data.covariates import Covariate
 from clash_grf.data.trial import Trial
 from clash_grf.errors import listed
 
@@ -57,7 +58,18 @@ def account(
             f"Set aside for being in another arm ({listed(arms.others)}): "
             f"{_rows(aside[OTHER_ARM])}."
         )
+    empty = [c.name for c in trial.covariates if _has_no_values(c)]
+    if empty and len(trial):
+        notes.append(
+            f"WARNING: No participant has a value of {listed(empty)}, so a group "
+            "marked out by that cannot be found."
+        )
     return treated, control, tuple(notes)
+
+
+def _has_no_values(covariate: Covariate) -> bool:
+    # The first row nearly always settles it.
+    return bool(covariate.take(slice(1)).missing.all() and covariate.missing.all())
 
 
 def _rows(count: int) -> str:

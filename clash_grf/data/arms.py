@@ -30,8 +30,8 @@ def read_arms(series: pd.Series, treated: Level | None, control: Level | None) -
     if treated is None and control is None:
         flags = columns.flags(series)
         if flags is not None and (flags == 0).any() and (flags == 1).any():
-            codes = np.where(np.isnan(flags), NO_ARM, flags).astype(np.int8)
-            return Arms(codes, "treated", "control")
+            arm = np.where(np.isnan(flags), NO_ARM, flags).astype(np.int8)
+            return Arms(arm, "treated", "control")
     codes, levels = answers(series, named=(treated, control))
     on, off = _chosen(series, levels, treated, control)
     table = np.full(len(levels) + 1, OTHER_ARM, np.int8)

@@ -3,7 +3,6 @@
 from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.cox import Cox
 from clash_grf.estimators.glm import GLM
-from clash_grf.estimators.kaplan_meier import SurvivalCurve, kaplan_meier
 from clash_grf.estimators.mean_difference import MeanDifference
 from clash_grf.estimators.rmst import RMST
 
@@ -13,7 +12,5 @@ __all__ = [
     "GLM",
     "MeanDifference",
     "RMST",
-    "SurvivalCurve",
     "Weighting",
-    "kaplan_meier",
 ]

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats, Integers
+from clash_grf.arrays import Floats, Integers, dot
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
@@ -35,7 +35,6 @@ from clash_grf.estimators.score import (
     score_test,
     with_coefficient,
 )
-from clash_grf.estimators.sums import dot
 from clash_grf.estimators.wald import wald_test
 from clash_grf.evidence import Evidence
 from clash_grf.spec import Spec, column_names

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.arrays import Floats, dot
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
@@ -35,7 +35,7 @@ from clash_grf.estimators.score import (
     score_test,
     with_coefficient,
 )
-from clash_grf.estimators.sums import by_arm, dot
+from clash_grf.estimators.sums import by_arm
 from clash_grf.estimators.wald import residual_variance, wald_test
 from clash_grf.evidence import Evidence
 from clash_grf.spec import Spec, column_names

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.arrays import Floats, dot
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
-from clash_grf.estimators.sums import ARMS, Clusters, by_arm, dot
+from clash_grf.estimators.sums import ARMS, Clusters, by_arm
 from clash_grf.evidence import Evidence
 
 #: The least total weight in each arm. `frequency` counts weights as participants,

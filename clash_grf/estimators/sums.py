@@ -6,14 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats, Integers
+from clash_grf.arrays import Floats, Integers, dot
 
 ARMS = ("control", "treated")
-
-
-def dot(a: Floats, b: Floats) -> float:
-    """`sum(a b)`, without BLAS, whose last digits depend on its thread count."""
-    return float(np.einsum("i,i->", a, b))
 
 
 def by_arm(values: Floats, treated: Floats) -> Floats:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.arrays import Floats, dot
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.guards import NoSignal, clusters_of
-from clash_grf.estimators.sums import Clusters, by_arm, dot
+from clash_grf.estimators.sums import Clusters, by_arm
 from clash_grf.evidence import Evidence
 
 

@@ -18,8 +18,8 @@ from clash_grf.learners.base import PLAIN_KINDS, Effects
 from clash_grf.learners.crossfit import KFold
 from clash_grf.learners.forest import CausalForest, CausalSurvivalForest
 from clash_grf.learners.forest_diagnostics import variable_importance
+from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.r import labels
-from clash_grf.restricted_time import as_restricted_time
 from clash_grf.spec import Spec, one_of, whole_number
 
 _PILOT_TREES = 500

@@ -12,7 +12,7 @@ import tomlkit
 from clash_grf.errors import PlanError
 from clash_grf.plan import Plan
 from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, as_part
-from clash_grf.plan_file.saving import save_text
+from clash_grf.saving import save_text
 
 _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(32), 127)}
 _ESCAPES |= {ord("\\"): "\\\\", ord('"'): '\\"'}

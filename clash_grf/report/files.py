@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from pathlib import Path
 
 from clash_grf.errors import DataError
+from clash_grf.saving import save_text
 
 
 def write_text(path: str | os.PathLike[str], text: str, encoding: str) -> Path:
@@ -14,18 +14,12 @@ def write_text(path: str | os.PathLike[str], text: str, encoding: str) -> Path:
     if not isinstance(path, (str, os.PathLike)):
         raise DataError(f"Give the path of the file to write, not {path!r}.")
     target = Path(path).expanduser()
-    content = text.encode(encoding, "backslashreplace")
     try:
         if target.exists() and not target.is_file():
-            target.write_bytes(content)  # A pipe or device must not be replaced.
-            return target
-        real = target.resolve()
-        with tempfile.TemporaryDirectory(dir=real.parent) as folder:
-            draft = Path(folder, real.name)
-            draft.write_bytes(content)
-            if real.exists():
-                draft.chmod(real.stat().st_mode)
-            draft.replace(real)
+            # A pipe or device must not be replaced.
+            target.write_bytes(text.encode(encoding, "backslashreplace"))
+        else:
+            save_text(target, text, encoding)
     except OSError as error:
         raise DataError(
             f"{target} cannot be written ({error.strerror}). Choose another place."

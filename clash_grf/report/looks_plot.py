@@ -34,6 +34,10 @@ def plot(look: Look, ax: Any = None) -> Any:
     ax = axes(ax)
     moments = [m for m in (*look._earlier, look._moment) if m.weighted and m.pooled]
     x = np.array([moment.information for moment in moments], float)
+    # Sizes fall when monitoring starts afresh, or when participants withdraw.
+    by_number = bool((np.diff(x) <= 0).any())
+    if by_number:
+        x = np.arange(1.0, len(x) + 1)
     tests = {name: [getattr(m, name) for m in moments] for name in _STYLES}
     values = {name: _statistics(run) for name, run in tests.items()}
     bounds = {name: np.array([t.bound for t in run]) for name, run in tests.items()}
@@ -67,13 +71,15 @@ def plot(look: Look, ax: Any = None) -> Any:
         _mark(ax, x, height, silent, label, marker="x", color=colour, **edge)
 
     # Room is left for the looks to come, where it is known how far off they are.
-    end = x[-1] / look.fraction if look.plan.looks_by != "calendar" else 0
+    known = look.plan.looks_by != "calendar" and not by_number
+    end = x[-1] / look.fraction if known else 0
     ax.set_xlim(0, 1.06 * max(x.max(), end, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if len(x) == 1 and look.final:
         ax.set(xticks=x, xlim=(0, 2 * max(x[0], 1)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set_xlabel("Participants" if look.events is None else "Events")
+    size_name = "Participants" if look.events is None else "Events"
+    ax.set_xlabel("Look" if by_number else size_name)
     ax.set_ylabel(f"{plain(scale)}\n(higher is more evidence of harm)")
     legend_above(ax, 3)
     return ax

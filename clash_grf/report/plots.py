@@ -13,8 +13,8 @@ from clash_grf.after_stop.subgroups import BINS, effects_by, levels_of
 from clash_grf.arrays import Integers
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.errors import PlanError
-from clash_grf.estimators.kaplan_meier import kaplan_meier
 from clash_grf.estimators.score import balanced_weight
+from clash_grf.kaplan_meier import kaplan_meier
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain, wrapped
 
 if TYPE_CHECKING:

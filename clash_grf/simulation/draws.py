@@ -102,7 +102,7 @@ class Synthetic:
         if population.paired:
             treated = np.arange(size) % 2 == 0
         else:
-            treated = rng.random(size) < plan.propensity
+            treated = rng.random(size) < float(plan.propensity)
         effect = people.effect[who]
         shift = np.broadcast_to(people.shift, len(people.effect))[who]
         change = outcome.sign * effect * treated

@@ -19,6 +19,7 @@ import pandas as pd
 
 from clash_grf.errors import PlanError
 from clash_grf.executors import executor_for, ordered_map
+from clash_grf.learners.screening import Screened
 from clash_grf.plan import Plan
 from clash_grf.progress import bar, showing
 from clash_grf.r.runtime import RWarning
@@ -29,7 +30,7 @@ from clash_grf.simulation.one_run import Case
 from clash_grf.simulation.pilot import Pilot, PilotScenario
 from clash_grf.simulation.populations import Population
 from clash_grf.simulation.summary import summarise
-from clash_grf.spec import settings, whole_number
+from clash_grf.spec import Spec, settings, whole_number
 
 #: Quick runs are sent to workers in batches that take about this long.
 BATCH_SECONDS = 0.25
@@ -160,17 +161,19 @@ def _label(scenario: Any) -> str:
 
 def _on_one_thread(compared: Sequence[Contender]) -> tuple[Contender, ...]:
     """The contenders with single-threaded forests, since workers fill the cores."""
-    learners = {
-        id(learner): replace(learner, num_threads=1)
-        for contender in compared
-        if getattr(learner := contender.plan.learner, "num_threads", 1) is None
-    }
+    # Contenders that share a learner must go on sharing it, and so its fits.
+    learners = {id(c.plan.learner): _one_thread(c.plan.learner) for c in compared}
     return tuple(
         replace(c, plan=replace(c.plan, learner=learners[id(c.plan.learner)]))
-        if id(c.plan.learner) in learners
-        else c
         for c in compared
     )
+
+
+def _one_thread(learner: Any) -> Any:
+    if isinstance(learner, Screened):
+        return replace(learner, learner=_one_thread(learner.learner))
+    unset = isinstance(learner, Spec) and getattr(learner, "num_threads", 1) is None
+    return replace(learner, num_threads=1) if unset else learner
 
 
 def _case(scenario: Any, compared: Sequence[Contender], size: int, seed: int) -> Case:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from clash_grf import __version__
 from clash_grf.errors import DataError, PlanError
+from clash_grf.saving import save_text
 from clash_grf.simulation.one_run import Ending
 
 FORMAT = "clash-grf simulation"
@@ -95,9 +95,7 @@ def opened(path: Path, study: dict[str, Any]) -> Iterator[tuple[Results, IO[byte
 def _begin(path: Path, study: dict[str, Any]) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION}
     line = json.dumps({**header, "clash-grf": __version__, "study": study})
-    draft = path.with_name(f"{path.name}.new")
-    draft.write_text(f"{line}\n", encoding="utf-8")
-    os.replace(draft, path)
+    save_text(path, f"{line}\n")
 
 
 def append(file: IO[bytes], results: Results) -> None:
@@ -110,7 +108,7 @@ def differences(saved: Any, now: Any, where: str = "") -> Iterator[str]:
     """Where two studies differ. Settings newer than the saved study do not count."""
     if isinstance(saved, dict) and isinstance(now, dict):
         for key in saved:
-            if key != "num_threads":
+            if key not in ("num_threads", "n_jobs"):
                 yield from differences(saved[key], now.get(key), f"{where}.{key}")
     elif isinstance(saved, list) and isinstance(now, list):
         if len(saved) != len(now):

@@ -111,3 +111,11 @@ def test_an_allocation_far_from_the_propensity_is_the_first_note():
     data = frame(600, propensity=0.7)
     assert plan().analyze(data).notes[0].startswith(f"WARNING: {data.d.mean():.1%}")
     assert "WARNING" not in str(plan(propensity=0.7).analyze(data))
+
+
+def test_a_covariate_with_no_values_is_a_warning():
+    assert (
+        "No participant has a value of x3"
+        in plan().analyze(DATA.assign(x3=np.nan)).notes[0]
+    )
+    assert "WARNING" not in str(plan().analyze(changed("x3", 0, np.nan)))

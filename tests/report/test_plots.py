@@ -95,3 +95,10 @@ def test_weighted_curves_follow_the_harmed_group(ax):
     assert at_five["everyone: treated"] == pytest.approx((harmed + usual) / 2, abs=0.04)
     with pytest.raises(cg.PlanError, match="TimeToEvent"):
         plan_for("a").analyze(FRAME).plot_survival(ax)
+
+
+def test_looks_whose_sizes_fall_are_drawn_by_number(ax, tmp_path):
+    monitor = cg.Monitor(plan_for("ab", looks=LOOKS), tmp_path / "trial.json")
+    monitor.look(FRAME.head(1000))
+    monitor.look(FRAME.head(900), reason="Consent was withdrawn.").plot(ax)
+    assert list(lines(ax)["weighted"][:, 0]) == [1, 2] and ax.get_xlabel() == "Look"

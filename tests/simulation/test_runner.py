@@ -188,6 +188,19 @@ def test_a_file_refuses_another_study(tmp_path, change, named):
     assert path.read_bytes() == before
 
 
+def test_a_file_refuses_a_regressor_with_other_parameters(tmp_path):
+    from sklearn.tree import DecisionTreeRegressor
+
+    def study(depth):
+        learner = cg.TLearner(DecisionTreeRegressor(max_depth=depth), resamples=10)
+        design = replace(PLAN, learner=learner, method=cg.Method(cg.KFold(2)))
+        simulate(design, runs=1, path=tmp_path / "study.jsonl")
+
+    study(2)
+    with pytest.raises(cg.PlanError, match="max_depth is 2, not 3"):
+        study(3)
+
+
 def test_a_file_refuses_a_generator_that_has_changed(tmp_path):
     path = tmp_path / "study.jsonl"
     simulate(scenarios=lambda size, rng: frame(size), runs=1, path=path)

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from clash_grf.learners.base import CannotFit
-from clash_grf.restricted_time import as_restricted_time, pseudo_values
+from clash_grf.learners.restricted_time import as_restricted_time, pseudo_values
 from tests.estimators.samples import HORIZON, sample
 from tests.plain_r import rscript
 from tests.trials import trial_of

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def save_text(path: str | os.PathLike[str], text: str) -> None:
+def save_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") -> None:
     """Write `text` beside `path`, force it to the disk, and move it into place.
 
     A link is followed, and an existing file keeps its permissions.
@@ -23,7 +23,7 @@ def save_text(path: str | os.PathLike[str], text: str) -> None:
         with open(draft, "xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            file.write(text.encode("utf-8"))
+            file.write(text.encode(encoding, "backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)

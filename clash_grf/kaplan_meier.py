@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clash_grf.arrays import Booleans, Floats, Integers
-from clash_grf.estimators.sums import dot
+from clash_grf.arrays import Booleans, Floats, Integers, dot
 
 
 @dataclass(frozen=True, eq=False)
