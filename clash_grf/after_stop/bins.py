@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Bins:
             codes = np.where(missing, 2, covariate.values)
             return cls(name, _small(codes), covariate.words, None, True)
         values = np.floor(covariate.values) if covariate.dated else covariate.values
-        shown: Callable[[float], Cut] = _date if covariate.dated else float
+        shown = partial(_shown, covariate.dated)
         known = np.sort(values[~missing])
         distinct = np.unique(known)
         if len(distinct) <= most:
@@ -131,5 +131,5 @@ def _small(codes: Integers) -> Integers:
     return codes.astype(np.min_scalar_type(int(codes.max(initial=0))))
 
 
-def _date(days: float) -> datetime.date:
-    return EPOCH + datetime.timedelta(days=float(days))
+def _shown(dated: bool, value: float) -> Cut:
+    return EPOCH + datetime.timedelta(days=float(value)) if dated else float(value)
