@@ -16,6 +16,7 @@ import pandas as pd
 
 from clash_grf import progress
 from clash_grf.data.cohort import read_cohort
+from clash_grf.data.randomisation import check_arrival_order
 from clash_grf.data.survival import ROUNDING
 from clash_grf.data.timeline import Snapshot, Timeline
 from clash_grf.errors import DataError
@@ -27,6 +28,9 @@ from clash_grf.results import Look, Moment
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan
+
+#: A fraction of the planned end that is more than an ordinary overrun.
+WELL_PAST = 1.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +110,14 @@ def analyze(
         Moment(timeline.fraction(at), timeline.information(at))
         for at in timeline.planned[: timeline.nearest(timeline.reached)]
     ]
-    return look_now(plan, timeline.snapshot(), earlier, keep, workers, show)
+    snapshot = timeline.snapshot()
+    if snapshot.time > WELL_PAST:
+        again = (
+            "These data go well past the planned end. The bound holds only if no "
+            "final look was taken before this one."
+        )
+        snapshot = replace(snapshot, notes=(*snapshot.notes, again))
+    return look_now(plan, snapshot, earlier, keep, workers, show)
 
 
 def look_now(
@@ -153,6 +164,8 @@ def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ..
     Data that end nearer to the next planned look than to the last are that look.
     """
     planned, end = timeline.planned, timeline.reached
+    if len(planned) > 1 and timeline.plan.looks_by == "participants":
+        check_arrival_order(timeline.cohort.trial, "a replay")
     reached = [at for at in planned if at <= end + ROUNDING]
     snapshots: list[Snapshot] = []
     for at in reached:

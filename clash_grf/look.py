@@ -127,6 +127,7 @@ def take_look(
         *_evidence_notes("weighted", by_weight),
         *_evidence_notes("pooled", by_all),
         *_plan_notes(plan),
+        *_scale_notes(plan, trial, by_all),
     ]
     notes.sort(key=lambda note: not note.startswith("WARNING"))
     return Look(
@@ -177,4 +178,25 @@ def _plan_notes(plan: Plan) -> list[str]:
             'WARNING: The "kish" variance stops falsely more often than alpha. Use it '
             "to reproduce the paper's simulations, not to monitor a trial."
         )
+    return notes
+
+
+def _scale_notes(plan: Plan, trial: Trial, by_all: Evidence) -> list[str]:
+    """Settings that are valid, but on a scale that leaves a test little power."""
+    notes = []
+    widest = trial.horizon or float(np.ptp(trial.y))
+    if plan.delta >= widest > 0:
+        notes.append(
+            f"WARNING: delta ({plan.delta:g}) is as large as any effect could be "
+            f"({widest:g}), so nobody gets weight. Check its units."
+        )
+    if by_all.se and getattr(plan.rule, "anytime", False):
+        # Under fixed weights, `I se^2` is the squared ratio of the two variances.
+        noisier = 1 / (by_all.se * by_all.information**0.5)
+        if noisier > 4:
+            notes.append(
+                f"WARNING: The first batch, which fixes the score's scale, has "
+                f"{noisier:.0f} times the variance of the rows as a whole, so this "
+                "rule is slow to stop. Look at z, and for outliers in that batch."
+            )
     return notes

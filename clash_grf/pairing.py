@@ -26,6 +26,7 @@ def check_parts(plan: Plan) -> None:
     if plan.futility is not None:
         _check_has("futility", plan.futility, "advise", "ConditionalPower()")
     _check_kind(plan)
+    _check_delta(plan)
     plan.method.crossfit.check(plan.learner)
     share = plan.method.pooled_share
     _check_rule(plan, "rule", plan.rule, [part for part in (share, 1 - share) if part])
@@ -68,6 +69,17 @@ def _check_kind(plan: Plan) -> None:
         raise PlanError(
             "A time to event keeps changing after its row arrives, so it cannot be "
             "Progressive: use LeaveOneOut() or KFold(5)."
+        )
+
+
+def _check_delta(plan: Plan) -> None:
+    target = getattr(getattr(plan.learner, "learner", plan.learner), "target", None)
+    risk = plan.outcome.kind == "binary" or target == "survival_probability"
+    if risk and plan.delta >= 1:
+        raise PlanError(
+            f"delta is a difference in probability here, so it cannot be "
+            f"{plan.delta:g}: for {plan.delta:g} percentage points, give "
+            f"{plan.delta / 100:g}."
         )
 
 

@@ -134,3 +134,29 @@ def test_a_look_does_not_change_with_the_frame_that_it_came_from():
     pd.testing.assert_frame_equal(data, untouched)
     data.iloc[:, :] = 0.0
     pd.testing.assert_frame_equal(look.effects_by("x1"), expected)
+
+
+def test_a_delta_in_the_wrong_units_is_a_warning():
+    assert "Check its units" in plan(delta=100).analyze(frame()).notes[0]
+
+
+def test_a_test_that_few_clusters_hold_back_asks_for_a_review():
+    def look(effect):
+        data = frame(1200, effect, effect).assign(site=np.arange(1200) % 4)
+        return plan(cluster="site").analyze(data)
+
+    assert look(3).pooled.z < 3**0.5 < look(3).pooled.bound
+    assert str(look(3)).startswith("REVIEW") and str(look(-3)).startswith("CONTINUE")
+    assert any("z cannot pass 1.73" in note for note in look(-3).notes)
+
+
+def test_a_fixed_scale_misleads_neither_futility_nor_the_reader():
+    data = frame(2000, -0.1, -0.1)
+    data.loc[5, "y"] = 15
+    method = cg.Method(cg.Progressive(20))
+    parts = {"rule": cg.SPRT(effect=0.3), "futility": cg.ConditionalPower(benefit=0.2)}
+    look = plan(method=method, looks=[2000, 4000], **parts).analyze(data)
+    final_mean = (-look.pooled.z + 0.2 / look.pooled.se) / np.sqrt(2)
+    expected = norm.cdf((final_mean - norm.ppf(0.95)) * np.sqrt(2))
+    assert look.futility.probability == pytest.approx(expected)
+    assert "slow to stop" in look.notes[0]

@@ -53,6 +53,7 @@ def test_a_plan_is_a_frozen_value():
         ({"propensity": [0.5]}, "a number, or the name of a column"),
         ({"propensity": "e", "method": cg.Method.paper()}, "calibrated"),
         ({"propensity": 0.7, "rule": cg.SPRT(log_likelihood_ratio=abs)}, "of 0.5"),
+        ({"outcome": cg.Binary("y"), "delta": 5}, "give 0.05"),
         ({"seed": -1}, "seed must be"),
         ({"seed": 2**31}, "seed must be at most"),
         ({"covariate": ["x1"]}, 'Did you mean "covariates"'),

@@ -1,4 +1,4 @@
-"""Who is in a look, who was set aside, and whether the arms are as planned."""
+"""Who is in a look, and who was set aside."""
 
 from __future__ import annotations
 
@@ -10,11 +10,9 @@ from clash_grf.arrays import Rows
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.covariates import Covariate
+from clash_grf.data.randomisation import allocation_warnings
 from clash_grf.data.trial import Trial
 from clash_grf.errors import listed
-
-#: An allocation this many standard errors out happens once in a thousand looks.
-SURPRISING_ALLOCATION = 3.29
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def account(
     aside = np.bincount(arms.codes[enrolled][~cohort.used[enrolled]], minlength=4)
     treated = _arm(trial, arms.treated, TREATED, int(aside[TREATED]))
     control = _arm(trial, arms.control, CONTROL, int(aside[CONTROL]))
-    notes = _allocation_warning(trial)
+    notes = allocation_warnings(trial)
     if treated.missing or control.missing:
         notes.append(
             f"Set aside for a missing outcome: {_rows(treated.missing)} of "
@@ -84,18 +82,3 @@ def _arm(trial: Trial, name: str, code: int, missing: int) -> Arm:
     total = float(trial.y[inside].sum())
     events = round(total) if trial.kind == "binary" else None
     return Arm(name, n, missing, total / n if n else None, events)
-
-
-def _allocation_warning(trial: Trial) -> list[str]:
-    treated, chance, units = trial.treated, trial.propensity, "participants"
-    if trial.cluster is not None:
-        _, first = np.unique(trial.cluster, return_index=True)
-        treated, chance, units = treated[first], chance[first], "clusters"
-    spread = np.sqrt((chance * (1 - chance)).sum())
-    if abs(treated.sum() - chance.sum()) <= SURPRISING_ALLOCATION * spread:
-        return []
-    return [
-        f"WARNING: {treated.mean():.1%} of {units} are treated, but the plan's "
-        f"propensity says {chance.mean():.1%}. The test relies on the propensity: "
-        "correct it (propensity=, --propensity), or find out why rows are missing."
-    ]

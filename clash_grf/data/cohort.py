@@ -15,6 +15,7 @@ from clash_grf.data.answers import refuse
 from clash_grf.data.arms import TREATED, Arms, read_arms
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError
@@ -80,6 +81,10 @@ def read_cohort(data: Any, plan: Plan, exclude: Booleans | None = None) -> Cohor
         position=np.flatnonzero(used),
         cluster=None if plan.cluster is None else _clusters(frame, plan.cluster, used),
     )
+    if isinstance(plan.propensity, str):
+        check_propensity(trial, plan.propensity)
+    if plan.method.fixes_weights:
+        check_arrival_order(trial, "Progressive")
     return Cohort(trial, frame.index, arms, used, follow_up)
 
 

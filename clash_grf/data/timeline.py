@@ -21,6 +21,9 @@ from clash_grf.errors import DataError, PlanError
 if TYPE_CHECKING:
     from clash_grf.plan import Plan
 
+#: The share of the planned trial that may pass with next to no contact.
+LONGEST_GAP = 0.15
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -122,6 +125,25 @@ class Timeline:
         days = np.floor(day * DAYS_IN[self._outcome.unit] + 1e-6)
         return EPOCH + datetime.timedelta(days=float(days))
 
+    @property
+    def doubtful_date(self) -> str | None:
+        """Why the data do not bear out how far along the calendar they claim to be.
+
+        One mistyped time or date would otherwise spend all of the alpha at once.
+        """
+        if self.plan.looks_by != "calendar" or not self.planned:
+            return None
+        assert self.cohort.follow_up is not None
+        contacts = np.sort(self.cohort.follow_up.end[self.cohort.used])
+        third_last, end = float(contacts[-3:][0]), self.planned[-1]
+        if min(self.reached, end) - third_last <= LONGEST_GAP * (end - self._start):
+            return None
+        return (
+            f"These data are taken to be as of {self._shown(self.reached)}, but at "
+            f"most two participants were followed past {self._shown(third_last)}. "
+            "Check as_of= (--as-of), and the longest follow-up times."
+        )
+
     def fraction(self, at: float) -> float:
         """`at` as a fraction of the planned end."""
         if not self.planned or abs(at - self.planned[-1]) <= ROUNDING:
@@ -164,6 +186,8 @@ class Timeline:
             if self.plan.looks_by == "events" and trial.event is not None:
                 reached = float(trial.event.sum())
         treated, control, counted = account(cohort, enrolled, trial)
+        if at is None and (doubt := self.doubtful_date):
+            notes.append(f"WARNING: {doubt}")
         planned = tuple(map(self.fraction, self.planned)) or (1.0,)
         time = self.fraction(reached)
         return Snapshot(

@@ -106,10 +106,10 @@ def unfitted(reason: str, effect: float) -> NoSignal:
 
 def unmeasurable(reason: str, harmful: bool) -> NoSignal:
     """No signal from arms that differ without limit, which is no sign of safety."""
-    return NoSignal(_alarm(reason) if harmful else reason)
+    return NoSignal(alarm(reason) if harmful else reason)
 
 
-def _alarm(reason: str) -> str:
+def alarm(reason: str) -> str:
     return (
         f"{ALARM}: {reason}; the treated arm has fared worse, so this is NOT "
         "evidence of safety, and the outcomes must be reviewed by arm"
@@ -169,4 +169,4 @@ def _near_separation(
         f"against the {ARMS[many]} arm's {totals[many]:.3g}, and a Wald test's z "
         "shrinks as such a gap widens"
     )
-    return (_alarm(reason),)
+    return (alarm(reason),)

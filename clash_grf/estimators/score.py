@@ -10,12 +10,15 @@ import numpy as np
 from clash_grf.arrays import Floats, dot
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
-from clash_grf.estimators.guards import NoSignal, clusters_of
+from clash_grf.estimators.guards import NoSignal, alarm, clusters_of
 from clash_grf.estimators.sums import Clusters, effective_size
 from clash_grf.evidence import Evidence
 
 #: Rows summed at a time, so that the temporaries stay small and in cache.
 BLOCK = 32_768
+
+#: With more clusters than this, `z` can pass 4.5, and so any but a very early bound.
+FEW_CLUSTERS = 21
 
 
 def contrast(treated: Floats, propensity: Floats) -> Floats:
@@ -55,7 +58,22 @@ def score_test(
         scale = float(1 / psi.var(ddof=1))
     spread = math.sqrt(variance)
     information = variance * scale * scale
-    return Evidence(total / slope, spread / slope, total / spread, information)
+    z = total / spread
+    notes = () if clusters is None else _few_clusters(clusters, z)
+    return Evidence(total / slope, spread / slope, z, information, notes)
+
+
+def _few_clusters(clusters: Clusters, z: float) -> tuple[str, ...]:
+    """`z` cannot pass `sqrt(G - 1)`, which with few clusters is below some bounds."""
+    count = np.count_nonzero(clusters.weight[0] + clusters.weight[1])
+    if count > FEW_CLUSTERS:
+        return ()
+    ceiling = math.sqrt(count - 1)
+    reason = (
+        f"with only {count} clusters, z cannot pass {ceiling:.2f} however great the "
+        "harm, so it may be unable to reach its bound"
+    )
+    return (alarm(reason) if z > 0.85 * ceiling else reason,)
 
 
 def fixed_rows(y: Floats, batch: int) -> slice:

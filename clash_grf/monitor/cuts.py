@@ -40,12 +40,14 @@ class Cut:
         cohort: The same, checked against the plan.
         as_of: The day of the cut, if the user gave one.
         snapshot: What a look at everyone would use.
+        doubt: Why its date may be mistaken, if it may.
     """
 
     def __init__(self, plan: Plan, data: Any, as_of: Any = None) -> None:
         self.plan, self.frame = plan, as_frame(data, plan.columns)
         self.cohort = read_cohort(self.frame, plan)
-        self.snapshot = Timeline(plan, self.cohort, as_of).snapshot()
+        timeline = Timeline(plan, self.cohort, as_of)
+        self.snapshot, self.doubt = timeline.snapshot(), timeline.doubtful_date
         self.as_of = None if as_of is None else as_mark("as_of", as_of)
 
     @cached_property

@@ -226,6 +226,8 @@ def _check_allowed(cut: Cut, record: Record, reason: str | None, final: bool) ->
         raise DataError(
             f"These data fall short of the planned end: {changes.GIVE_A_REASON}"
         )
+    if reason is None and cut.doubt:
+        raise DataError(f"{cut.doubt} If they are right, {changes.GIVE_A_REASON}")
     if reason is None and record.looks:
         changes.check_progress(cut, record.looks[-1])
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 
+#: A z that a board should hear of even at a look that cannot stop the trial.
+_STRIKING = 3
+
 
 def verdict(look: Look) -> str:
     """The verdict in a line."""
@@ -24,12 +27,16 @@ def verdict(look: Look) -> str:
     if look.crossed_earlier:
         numbers = " and ".join(map(str, look.crossed_earlier))
         return f"CROSSED EARLIER: harm was detected at look {numbers}, but not at this."
-    if any(ALARM in note for note in look.notes):
-        return "REVIEW THE OUTCOMES: there may be harm that the test cannot measure."
-    if not any(
-        t.binding and t.estimate is not None for t in (look.weighted, look.pooled)
-    ):
+    signals = [
+        t for t in (look.weighted, look.pooled) if t.binding and t.se is not None
+    ]
+    spent = any(math.isinf(t.bound) and t.z > _STRIKING for t in signals)
+    if spent or any(ALARM in note for note in look.notes):
+        return "REVIEW THE OUTCOMES: there may be harm that this look cannot test."
+    if not signals:
         return "CONTINUE, UNTESTED: no test that can stop the trial had a signal."
+    if all(math.isinf(t.bound) for t in signals):
+        return "CONTINUE, UNTESTED: this look has no alpha to spend."
     if look.final and look.plan.looks:
         return "CONTINUE: no harm was detected at this, the final look."
     return "CONTINUE: no harm was detected."

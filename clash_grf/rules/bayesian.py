@@ -17,6 +17,7 @@ from clash_grf.rules.decisions import (
     checked_prior_weight,
     decision,
     describe_prior,
+    precision,
     within_range,
 )
 from clash_grf.rules.group_sequential import Shaped
@@ -98,9 +99,9 @@ class ExpectedLoss(Shaped):
         details: Details = {"prior": describe_prior(self.prior_weight)}
         if not evidence.has_signal:
             return Decision(0.0, math.inf, False, None, details)
-        z, information = within_range(evidence)
+        z, _ = within_range(evidence)
         shrinkage = self._shrinkage(max(schedule.times[-1], 1e-12))
-        log_sd = math.log(shrinkage) - math.log(information) / 2
+        log_sd = math.log(shrinkage) - math.log(precision(evidence)) / 2
         statistic = -log_sd - log_shortfall(z * shrinkage)
         bound = -log_sd - log_shortfall(z_bound * shrinkage)
         details.update(

@@ -73,6 +73,12 @@ def increments_of(evidence: Evidence, rule: str) -> Increments | None:
     return evidence.increments
 
 
+def precision(evidence: Evidence) -> float:
+    """`1 / se^2`. Under fixed weights the information is on another scale."""
+    assert evidence.se is not None
+    return max(1e-50, min(evidence.se, 1e50)) ** -2
+
+
 def checked_prior_weight(value: object) -> float:
     """A prior's worth as a share of the planned trial."""
     weight = number("prior_weight", value)

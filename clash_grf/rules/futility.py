@@ -10,7 +10,12 @@ from scipy.special import ndtr
 from clash_grf.errors import PlanError
 from clash_grf.evidence import Evidence
 from clash_grf.rules.base import Rule, Schedule
-from clash_grf.rules.decisions import checked_prior_weight, describe_prior, within_range
+from clash_grf.rules.decisions import (
+    checked_prior_weight,
+    describe_prior,
+    precision,
+    within_range,
+)
 from clash_grf.rules.integration import upper_quantile
 from clash_grf.spec import Spec, number
 
@@ -116,7 +121,9 @@ class Futility(Spec):
             bound = upper_quantile(self.alpha)
         else:
             bound = _final_bound(efficacy, _to_the_end(schedule), information)
-        drift, variance, basis = self._belief(-harm, fraction, information)
+        drift, variance, basis = self._belief(
+            -harm, fraction, precision(evidence) / fraction
+        )
         chance = chance_at_end(-harm, fraction, bound, drift, variance)
         return Advice(chance, self.threshold, chance < self.threshold, basis)
 

@@ -61,7 +61,7 @@ def calibrate(
 
     Args:
         plan: The design.
-        scenario: One scenario in which nobody is harmed.
+        scenario: One scenario in which the treatment has no effect.
         target: The wanted false-stop rate; by default the rule's alpha.
         runs: Trials simulated.
         **options: `size`, `seed`, `workers`, `path` or `progress`, as for `simulate`.
@@ -69,6 +69,12 @@ def calibrate(
     target = plan.rule.alpha if target is None else number("target", target, 0, 0.4)
     if isinstance(scenario, (list, tuple, dict)):
         raise PlanError("calibrate takes one scenario, in which nobody is harmed.")
+    parts = (getattr(scenario, name, 0) for name in ("effect", "effects", "others"))
+    if any(np.any(part) for part in parts):
+        raise PlanError(
+            "Calibrate on a scenario with no effect at all. Where some are harmed a "
+            "stop is not false, and where some are helped false stops are too rare."
+        )
     rules = _candidates(plan, target)
     found = simulate(plan, scenario, runs=runs, compare="plan", rules=rules, **options)
     if found["expected_harmed_treated"].max() > 0:
@@ -90,6 +96,12 @@ def calibrate(
             f"Even a nominal alpha of {curve.index[0]:g} stops falsely in "
             f"{curve['rate'].iloc[0]:.1%} of runs: the design, or the scenario, needs "
             "another look."
+        )
+    if len(within) == len(curve):
+        raise ClashError(
+            f"Even a nominal alpha of {curve.index[-1]:g} stops in only "
+            f"{curve['rate'].iloc[-1]:.1%} of runs: check that the treatment has no "
+            "effect in this scenario, and that the trial is large enough to test."
         )
     alpha = float(within.index[-1])
     rate, low, high = map(float, within.iloc[-1])

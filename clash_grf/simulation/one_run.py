@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,7 +19,7 @@ from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
 from clash_grf.evidence import Evidence
 from clash_grf.history import planned_snapshots
-from clash_grf.learners.crossfit import Fitting
+from clash_grf.learners.crossfit import CrossFit, Fitting
 from clash_grf.plan import LARGEST_SEED, Plan
 from clash_grf.results import Moment
 from clash_grf.simulation.contenders import Contender
@@ -121,47 +121,56 @@ class _Run:
             return
         for number, snapshot in enumerate(snapshots):
             trial = snapshot.trial
-            key: tuple[Any, ...]
+            fit = partial(self._fit, plan, trial, number)
             if baseline is None:
-                key = (id(plan.learner), plan.method, plan.delta)
-                work = partial(self._clash, plan, trial, number)
+                work = partial(_clash, plan, trial, fit)
             else:
-                key = (baseline, plan.method.variance)
-                work = partial(self._in_groups, plan, baseline, trial, whole)
-            yield self._once((key, id(plan.estimator), number), work)
+                groups = partial(self._groups, baseline, trial, whole)
+                work = partial(_in_groups, plan, trial, fit, groups)
+            parts = (id(plan.learner), id(plan.estimator), plan.method, plan.delta)
+            yield self._once((baseline, parts, number), work)
 
-    def _clash(self, plan: Plan, trial: Trial, number: int) -> Tests:
+    def _fit(self, plan: Plan, trial: Trial, number: int) -> CrossFit:
         stage = (id(plan.learner), plan.method.crossfit)
         fitting = Fitting(self.seed, memory=self._once(("memory", stage), dict))
-        fit = self._once((stage, number), lambda: look.stage_one(plan, trial, fitting))
-        share, evidence = plan.method.pooled_share, plan.estimator.evidence
-        tests = [(evidence(trial, look.weighted(plan, trial, fit)), 1 - share)]
-        if share:
-            tests.append((evidence(trial, look.pooled(plan, trial, fit)), share))
-        return tests
+        return self._once((stage, number), lambda: look.stage_one(plan, trial, fitting))
 
-    def _in_groups(
-        self, plan: Plan, baseline: str, trial: Trial, whole: Trial
-    ) -> Tests:
-        """The plan's test in each of some groups fixed in advance, sharing alpha."""
+    def _groups(self, baseline: str, trial: Trial, whole: Trial) -> list[Booleans]:
         if baseline == "pooled":
-            groups = [np.ones(len(trial), bool)]
-        elif baseline == "bonferroni":
-            groups = subgroups(trial.covariates, whole.covariates)
-        elif self.draw.watched is not None:
-            groups = [self.draw.watched[trial.position]]
-        else:
+            return [np.ones(len(trial), bool)]
+        if baseline == "bonferroni":
+            return subgroups(trial.covariates, whole.covariates)
+        if self.draw.watched is None:
             raise PlanError('The oracle needs the generator to give a "harmed" column.')
-        return [(_within(plan, trial, group), 1 / len(groups)) for group in groups]
+        return [self.draw.watched[trial.position]]
 
 
-def _within(plan: Plan, trial: Trial, group: Booleans) -> Evidence:
-    if not group.any():
-        return Evidence.none("the group is empty")
-    mean = np.broadcast_to(trial.y[group].mean(), len(trial))
-    baseline = None if trial.kind == "survival" else mean
-    weighting = Weighting(group.astype(float), plan.method.variance, baseline)
-    return plan.estimator.evidence(trial, weighting)
+def _clash(plan: Plan, trial: Trial, fit: Callable[[], CrossFit]) -> Tests:
+    share, evidence = plan.method.pooled_share, plan.estimator.evidence
+    tests = [(evidence(trial, look.weighted(plan, trial, fit())), 1 - share)]
+    if share:
+        tests.append((evidence(trial, look.pooled(plan, trial, fit())), share))
+    return tests
+
+
+def _in_groups(
+    plan: Plan,
+    trial: Trial,
+    fit: Callable[[], CrossFit],
+    groups: Callable[[], list[Booleans]],
+) -> Tests:
+    """The plan's pooled test in each of some groups fixed in advance, sharing alpha.
+
+    The score test adjusts for covariates through Stage 1. The baselines get that too,
+    or the weights would take the credit for it.
+    """
+    equal = Weighting(np.ones(len(trial)), plan.method.variance)
+    if plan.method.variance == "calibrated" and trial.kind != "survival":
+        equal = look.pooled(plan, trial, fit())
+    weightings = [replace(equal, weight=group.astype(float)) for group in groups()]
+    return [
+        (plan.estimator.evidence(trial, w), 1 / len(weightings)) for w in weightings
+    ]
 
 
 def subgroups(covariates: Covariates, whole: Covariates) -> list[Booleans]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +26,9 @@ class PilotScenario(Spec):
 
     Fresh randomisation removes any real effect, so with no planted one this measures
     false stops on data like yours. Rows, or whole clusters, are drawn without
-    replacement, and from the start again if the pilot is smaller than the trial.
+    replacement. A pilot that is smaller than the trial has its rows repeated and its
+    outcomes shuffled, since a learner would memorise repeated rows. The covariates
+    then predict nothing, which understates power. Clusters cannot be repeated.
 
     A planted effect is added to a continuous outcome. It changes a binary outcome
     or a count at random, so that the mean moves by the effect. For a time to event
@@ -77,17 +80,41 @@ class Pilot:
             units = pd.factorize(columns.labels(self.frame[plan.cluster])[0])[0]
         self._order, self._sizes = np.argsort(units, kind="stable"), np.bincount(units)
 
+    def check_size(self, plan: Plan, size: int) -> None:
+        """Say what is lost where the trial is larger than the pilot."""
+        if size <= len(self.y):
+            return
+        short = f"The pilot has {len(self.y):,} usable rows for a trial of {size:,}"
+        if plan.cluster is not None:
+            raise DataError(
+                f"{short}, and repeating its clusters would overstate power: simulate "
+                "a smaller trial, or write a generator."
+            )
+        warnings.warn(
+            f"{short}, so its outcomes are shuffled. Power is understated if the "
+            "covariates predict the outcome.",
+            stacklevel=2,
+        )
+
     def adapt(self, plan: Plan) -> Plan:
         return with_plain_levels(plan)
 
     def draw(self, plan: Plan, size: int, rng: np.random.Generator) -> Draw:
         rows, unit = self._sample(size, rng)
         frame = self.frame.iloc[rows].reset_index(drop=True)
+        donors = rows
+        if size > len(self.y):
+            donors = rng.integers(len(self.y), size=size)
+            exposure = getattr(plan.estimator, "exposure", None)
+            for name in filter(
+                frame.__contains__, (*plan.outcome.columns[:2], exposure)
+            ):
+                frame[name] = self.frame[name].array[donors]
         chance: Any = plan.propensity
         if isinstance(chance, str):
             chance = columns.numbers(frame[chance])
         treated = rng.random(unit[-1] + 1)[unit] < chance
-        y, member = self.y[rows], self.member[rows]
+        y, member = self.y[donors], self.member[rows]
         effect = np.where(member, self.scenario.effect, self.scenario.others)
         for part, planted in (
             (True, self.scenario.effect),
@@ -95,7 +122,8 @@ class Pilot:
         ):
             who = treated & (member == part)
             if planted and who.any():
-                mean = float(self.y[self.member == part].mean())
+                like = self.y[self.member == part] if donors is rows else self.y
+                mean = float(like.mean())
                 change = plan.outcome.sign * planted
                 y[who] = _planted(plan.outcome.kind, y[who], mean, change, rng)
         frame[plan.outcome.columns[0]] = y

@@ -182,6 +182,7 @@ def _case(scenario: Any, compared: Sequence[Contender], size: int, seed: int) ->
         source = Synthetic(scenario)
     elif isinstance(scenario, PilotScenario):
         source = Pilot(scenario, compared[0].plan)
+        source.check_size(compared[0].plan, size)
     elif callable(scenario) and not isinstance(scenario, type):
         source = Generated(scenario)
     else:

@@ -175,7 +175,7 @@ def test_the_calendars_end_is_a_look_even_with_no_news(path):
     data, monitor = followed()[:300], cg.Monitor(CALENDAR, path)
     monitor.look(data, as_of=DATES[1])
     assert monitor.look(data, as_of="2025-03-01").number == 1
-    assert monitor.look(data, as_of=DATES[2]).final
+    assert monitor.look(data, as_of=DATES[2], reason="No more contact.").final
 
 
 def test_progressive_weights_that_move_are_a_warning(path):

@@ -69,3 +69,10 @@ def test_a_crossing_is_still_shown_after_the_statistic_falls_back():
 )
 def test_figures(value, text):
     assert figure(value) == text
+
+
+@pytest.mark.parametrize("effect, verdict", [(0, "CONTINUE, UNTESTED"), (2, "REVIEW")])
+def test_a_look_with_no_alpha_does_not_claim_no_harm(effect, verdict, tmp_path):
+    monitor = cg.Monitor(plan(looks=[1200, 2400]), tmp_path / "trial.json")
+    monitor.look(frame(seed=3))
+    assert flat(monitor.look(frame(1200, effect, effect, seed=4))).startswith(verdict)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import clash_grf as cg
-from tests.plans import plan
+from tests.plans import frame, plan
 
 
 def test_calibration_lowers_alpha_for_a_plan_that_stops_too_often():
@@ -21,6 +21,15 @@ def test_calibration_lowers_alpha_for_a_plan_that_stops_too_often():
     assert fresh["low"][0] < 0.05 < fresh["high"][0]
 
 
-def test_calibration_refuses_a_scenario_with_harm():
-    with pytest.raises(cg.PlanError, match="harmed"):
-        cg.calibrate(plan(looks=[300]), cg.Scenario(0.2), runs=2, workers=1)
+@pytest.mark.parametrize(
+    "scenario, message",
+    [
+        (cg.Scenario(0.2), "no effect at all"),
+        (cg.Scenario(others=-0.1), "no effect at all"),
+        (lambda size, rng: frame(size).assign(harmed=True), "are harmed"),
+        (lambda size, rng: frame(size, -2, -2), "stops in only 0.0%"),
+    ],
+)
+def test_calibration_refuses_a_scenario_with_any_effect(scenario, message):
+    with pytest.raises(cg.ClashError, match=message):
+        cg.calibrate(plan(looks=[300]), scenario, runs=2, workers=1)

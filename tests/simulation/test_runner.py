@@ -87,6 +87,11 @@ def test_each_contender_is_the_same_in_company_as_alone():
     pd.testing.assert_frame_equal(together, alone)
 
 
+def test_the_pooled_baseline_is_adjusted_as_the_plan_is():
+    scenario = cg.Scenario(0.4, share=1, covariates=3, prognostic=20)
+    assert last(simulate(scenarios=scenario)).loc["pooled", "stopped"] == 1
+
+
 @dataclass(frozen=True)
 class Counting:
     sizes: list = field(default_factory=list)
@@ -160,6 +165,7 @@ def test_a_killed_study_resumes_to_the_same_results(tmp_path):
                 with pytest.raises(cg.DataError, match="Another simulation"):
                     simulate(path=path)
                 process.kill()
+                break
             time.sleep(0.02)
     saved = int(cg.read_simulation(path)["runs"].max())
     assert 3 <= saved < 10**5

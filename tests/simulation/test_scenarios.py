@@ -94,10 +94,21 @@ def test_a_pilot_s_real_effect_is_randomised_away():
 def test_a_pilot_s_clusters_are_drawn_and_randomised_whole():
     rows = frame(200).assign(school=np.arange(200) % 20)
     rows["y"] = rows["school"]
-    data = draw(cg.PilotScenario(rows), size=300, cluster="school")
+    data = draw(cg.PilotScenario(rows), size=150, cluster="school")
     schools = data.groupby("school")
-    assert list(schools.size()) == [10] * 30 and data.d.nunique() == 2
+    assert list(schools.size()) == [10] * 15 and data.d.nunique() == 2
     assert (schools[["d", "y"]].nunique() == 1).all(axis=None)
+
+
+def test_a_small_pilot_s_outcomes_cannot_be_memorised():
+    pilot = cg.PilotScenario(frame(200).assign(x1=np.arange(200)))
+    data = draw(pilot, size=4000)
+    assert data.groupby("x1")["y"].var().mean() == pytest.approx(data.y.var(), 0.05)
+    options = {"runs": 1, "size": 400, "workers": 1}
+    with pytest.warns(UserWarning, match="200 usable rows for a trial of 400"):
+        cg.simulate(plan(learner=cg.Linear()), pilot, **options)
+    with pytest.raises(cg.DataError, match="repeating its clusters"):
+        cg.simulate(plan(cluster="x1", covariates="x2"), pilot, **options)
 
 
 def test_a_pilot_with_dates_runs_on_the_calendar():
