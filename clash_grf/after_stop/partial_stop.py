@@ -25,6 +25,7 @@ from clash_grf.data.outcomes import Binary, Continuous, Count
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError, PlanError
+from clash_grf.method import Method
 from clash_grf.spec import column_name, number, settings
 
 _NOTES = (
@@ -190,6 +191,7 @@ def _read(
         propensity=chance,
         cluster=cluster,
         id=None,
+        method=Method(),
         columns=(),
         covariates=(),
         extra_columns=(),

@@ -98,6 +98,8 @@ def _parts(frame: pd.DataFrame, row_names: Any = None) -> dict[str, Any]:
         "levels": labels.stored(tuple(frame.columns.names)),
         "columns": hints,
     }
+    if not hints:  # With no names to show it, their type would be lost.
+        stored["header"] = str(frame.columns.dtype)
     return parts | {"row_names": row_names, "hints": json.dumps(stored)}
 
 
@@ -126,6 +128,8 @@ def frame_of(parts: dict[str, Any]) -> pd.DataFrame:
         known.append(stored["labels"][position] if position >= 0 else name)
     columns = [column_of(*pair) for pair in zip(parts["columns"], hints)]
     header = _header(labels.restored(known), labels.restored(stored["levels"]))
+    if not columns and "header" in stored:
+        header = header.astype(stored["header"])
     frame = _joined(columns, int(parts["rows"][0]), header)
     if "index" in parts:
         levels = frame_of(parts["index"]["frame"]).iloc[parts["index"]["at"] - 1]

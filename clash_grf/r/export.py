@@ -80,8 +80,8 @@ def _contents(look: Look) -> dict[str, Any]:
         "fold": look._fit.fold,
     }
     data = pd.DataFrame({k: v for k, v in columns.items() if v is not None}, index)
-    covariates = pd.concat([trial.covariates.frame(), trial.extra.frame()], axis=1)
-    covariates = covariates.loc[:, ~covariates.columns.duplicated()]
+    named = {c.name: c.series() for c in (*trial.covariates, *trial.extra)}
+    covariates = pd.DataFrame(named)
     baseline = look._fit.effects.baseline
     rows = look.rows.assign(baseline=np.nan if baseline is None else baseline)
     return {

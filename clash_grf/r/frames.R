@@ -122,8 +122,9 @@ passed_with_gaps <- function(callers) {
   found <- list()
   for (caller in callers) {
     if (environmentName(topenv(caller)) != "reticulate") next
-    if (!exists("...", caller, inherits = FALSE)) next
-    for (frame in Filter(is.data.frame, eval(quote(list(...)), caller))) {
+    # reticulate's py_call_impl() holds the arguments under these two names.
+    if (!all(c("args", "keywords") %in% names(caller))) next
+    for (frame in Filter(is.data.frame, c(caller$args, caller$keywords))) {
       plain <- vapply(frame, function(x) is.atomic(x) && !is.double(x) && anyNA(x), NA)
       parts <- split_frame(as.data.frame(frame)[plain])
       found <- c(found, list(c(parts, list(header = utf8(names(frame))))))

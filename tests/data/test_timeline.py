@@ -77,7 +77,7 @@ def test_changing_the_future_changes_no_look(frame, looks, by, method, harm):
     later, unseen = frame.entry + frame.time > day, frame.entry > day
     changed.loc[later, "time"] += 0.5 + 3 * frame.arm
     changed.loc[later, "event"] = (frame.event + 1) % 3
-    changed.loc[unseen, ["arm", "site"]] = 1, "east"
+    changed.loc[unseen, ["arm", "site"]] = True, "east"
     again = replayed.replay(changed).looks
     assert first.estimate is not None and again[1].pooled != second.pooled
     assert_same(first, again[0])

@@ -44,7 +44,7 @@ def pairs():
 
 
 @pytest.mark.parametrize("design", ["even", "clusters by row"])
-@pytest.mark.parametrize("learner, scheme", pairs())
+@pytest.mark.parametrize("learner, scheme", list(pairs()))
 def test_an_outcome_moves_others_effects_and_not_its_own(learner, scheme, design):
     trial = example(360, **DESIGNS[design])
     unit = np.arange(360) if trial.cluster is None else trial.cluster

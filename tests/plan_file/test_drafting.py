@@ -56,7 +56,7 @@ def test_what_is_given_is_written_in_place_of_guesses(tmp_path):
 
 
 def test_which_arm_is_treated_is_not_guessed_without_a_sign(tmp_path):
-    found = read(tmp_path, draft_plan(DATA.assign(Arm=["A", "B"] * 15), delta=1))
+    found = read(tmp_path, draft_plan(DATA.assign(Arm=["A", "B"] * 15), delta=0.1))
     assert (found.treated, found.control) == (None, None)
 
 

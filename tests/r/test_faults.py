@@ -128,7 +128,7 @@ def in_a_c_locale(folder):
     found["held"] = []
     for looks in (20, 200):
         for _ in range(looks):
-            small.analyze(data)
+            small.analyze(data.copy())  # pandas keeps a note of each view of a frame.
         found["held"].append(held())
     return found
 
