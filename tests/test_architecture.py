@@ -9,22 +9,16 @@ ROOT = Path(cg.__file__).parent
 
 #: A part may import only parts that come before it.
 ORDER = """
-    errors arrays spec progress saving executors evidence kaplan_meier r data examples
-    versions learners weights estimators rules method report.wording report.text
-    after_stop report results look history pairing plan plan_file monitor simulation
-    demo cli __main__
+    errors arrays spec printing progress saving executors evidence kaplan_meier r data
+    examples versions learners weights estimators rules method after_stop report
+    results look history pairing plan plan_file monitor simulation demo cli __main__
 """.split()
 
 SOURCES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py")
 
 
-def part_named(name):
-    """A module is a part of its own if it is listed, or else part of its package."""
-    return ".".join(name[:2]) if ".".join(name[:2]) in ORDER else name[0]
-
-
 def part_of(path):
-    return part_named(path.relative_to(ROOT).with_suffix("").parts)
+    return path.relative_to(ROOT).parts[0].removesuffix(".py")
 
 
 def imports(node):
@@ -51,7 +45,7 @@ def test_imports_flow_one_way():
         for path in SOURCES
         for name in imported_by(path)
         if name[0] == "clash_grf" and name[1:] not in ([], ["__version__"])
-        if ORDER.index(part_named(name[1:])) > ORDER.index(part_of(path))
+        if ORDER.index(name[1]) > ORDER.index(part_of(path))
     ]
     assert backwards == []
 

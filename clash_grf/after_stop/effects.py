@@ -14,18 +14,11 @@ from clash_grf.data.trial import Trial
 from clash_grf.estimators.guards import LEAST_EFFECTIVE
 from clash_grf.estimators.sums import effective_size
 from clash_grf.kaplan_meier import curve_on
-
-#: Columns of a printed summary.
-WIDTH = 80
+from clash_grf.printing import figure
 
 #: Where follow-up falls short of the horizon, effects are measured up to the time
 #: at which this share of each arm is still followed.
 _STILL_FOLLOWED = 0.1
-
-
-def figure(value: float) -> str:
-    """Three significant digits, with no exponent."""
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,7 @@ from scipy.special import ndtr
 
 from clash_grf.after_stop.bins import Bins
 from clash_grf.after_stop.conditions import joined
-from clash_grf.after_stop.effects import (
-    WIDTH,
-    Effect,
-    effect_in,
-    figure,
-    scale_of,
-    within_follow_up,
-)
+from clash_grf.after_stop.effects import Effect, effect_in, scale_of, within_follow_up
 from clash_grf.after_stop.groups import Group
 from clash_grf.after_stop.scores import doubly_robust_scores
 from clash_grf.after_stop.search import Search
@@ -30,6 +23,7 @@ from clash_grf.errors import DataError
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.folds import Fitting, unit_codes
 from clash_grf.learners.restricted_time import as_restricted_time
+from clash_grf.printing import WIDTH, figure
 from clash_grf.spec import settings, whole_number
 from clash_grf.weights import standardised_harm
 

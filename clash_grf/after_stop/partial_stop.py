@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from clash_grf.after_stop import effects
-from clash_grf.after_stop.effects import WIDTH, Effect, Mean, figure
+from clash_grf.after_stop.effects import Effect, Mean
 from clash_grf.after_stop.marks import marked, rows_before
 from clash_grf.arrays import Booleans, Integers
 from clash_grf.data import columns
@@ -26,6 +26,7 @@ from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.errors import DataError, PlanError
 from clash_grf.method import Method
+from clash_grf.printing import WIDTH, figure
 from clash_grf.spec import column_name, number, settings
 
 _NOTES = (

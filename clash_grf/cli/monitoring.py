@@ -14,7 +14,7 @@ from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import BAD_INPUT, RAN
 from clash_grf.errors import DataError
 from clash_grf.monitor import Monitor
-from clash_grf.report.text import WIDTH
+from clash_grf.printing import WIDTH
 
 
 def look(options: Namespace) -> int:

@@ -17,8 +17,8 @@ from clash_grf.cli.inputs import data_of, refuse
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import RAN
 from clash_grf.errors import DataError, PlanError
+from clash_grf.printing import figure
 from clash_grf.report.text import table
-from clash_grf.report.wording import figure
 
 _SCENARIO = [*own.HARM, *own.POPULATION, *own.PILOT, *READING]
 _PICTURES = (".png", ".svg", ".pdf")

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clash_grf.after_stop.harm import facts_of, harmed_group
+from clash_grf.printing import figure
 from clash_grf.report import figures, wording
 from clash_grf.report.files import write_text
-from clash_grf.report.wording import compared, figure
+from clash_grf.report.wording import compared
 
 if TYPE_CHECKING:
     from clash_grf.history import History

@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from clash_grf.estimators.guards import ALARM
+from clash_grf.printing import figure, percent
 
 if TYPE_CHECKING:
     from clash_grf.data.accounting import Arm
@@ -137,11 +138,6 @@ def position(look: Look) -> str:
     )
 
 
-def percent(fraction: float) -> str:
-    """A whole percentage, which is 100% only for the whole."""
-    return f"{min(fraction, 0.99) if fraction < 1 else fraction:.0%}"
-
-
 def arm(found: Arm) -> str:
     """One arm in numbers."""
     outcome = ""
@@ -179,19 +175,6 @@ def compared(test: StoppingTest) -> tuple[str, str]:
     while digits < 8 and figure(test.statistic, digits) == figure(test.bound, digits):
         digits += 1
     return figure(test.statistic, digits), figure(test.bound, digits)
-
-
-def figure(value: Any, digits: int = 3) -> str:
-    """A number to a few significant digits, with no exponent at everyday sizes."""
-    if value is None:
-        return "-"
-    if not isinstance(value, float):
-        return str(value)
-    if math.isinf(value):
-        return "none" if value > 0 else "-"
-    if value == 0 or not 1e-5 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def call(part: Any) -> str:
