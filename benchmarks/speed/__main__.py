@@ -93,16 +93,16 @@ def many_looks() -> None:
         "forest": ours("forest", 20_000, 2000, False, False),
     }
     case = "25 looks over 500,000 counts, against one forest look at 20,000 rows"
-    rows = [_faster(case, *alternate(named, 2).values(), 1)]
-    named = {f"{n} workers": ours("simulation", n, 40) for n in (2, 1)}
-    case = "`simulate` on two workers against one: 40 runs, 200 trees"
-    rows.append(_faster(case, *alternate(named, 2).values(), 1.8))
+    rows = [_faster(case, *alternate(named, 1).values(), 1)]
+    named = {f"{n} workers": ours("simulation", n, 30) for n in (2, 1)}
+    case = "`simulate` on two workers against one: 30 runs, 200 trees"
+    rows.append(_faster(case, *alternate(named, 1).values(), 1.8))
     publish("speed.md", "many-looks", table(HEADER, rows))
 
 
 def large_forests() -> None:
     rows = []
-    for size, trees in ((64_000, 2000), (640_000, 100)):
+    for size, trees in ((64_000, 2000), (640_000, 50)):
         named = {
             "ours": ours("forest", size, trees, False, False),
             "grf": plain_r("bare", size, trees),

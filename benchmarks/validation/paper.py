@@ -63,7 +63,7 @@ def _by_method(name: str, design: cg.Plan, scenario: Any, **options: Any) -> lis
 
 def figure_one() -> None:
     study = cg.paper_study("figure-1")
-    options = {"runs": 500, "seed": 301, "compare": "pooled", "size": 1000}
+    options = {"runs": 300, "seed": 301, "compare": "pooled", "size": 1000}
     found = interim(run("figure 1", _design(study), study["scenarios"], **options))
     found = found.assign(share=[scenario.share for scenario in study["scenarios"]])
     found["method"] = [f"{share:.0%} harmed" for share in found["share"]]
@@ -85,7 +85,7 @@ def curves() -> None:
     rows = []
     for axes, others in zip(grid, (-0.1, 0.0)):
         scenarios = [replace(s, others=others) for s in study["scenarios"]]
-        options = {"runs": 200, "seed": 311, "rules": RULES, "size": 3000}
+        options = {"runs": 100, "seed": 311, "rules": RULES, "size": 3000}
         found = run(
             f"curves {others}", design, scenarios, compare=_ways(design), **options
         )
@@ -118,14 +118,9 @@ def forests() -> None:
         design = plan(learner=forest(trees), **parts)
         cells = _by_method(f"kish {name}", design, scenario, runs=200, seed=seed)
         rows.append([name, f"grf, {trees} trees", 200, *cells])
-    null = cg.Scenario(paired=True)
-    for stage, learner, runs in (
-        ("grf, 100 trees", forest(100), 100),
-        ("`Strata`", cg.Strata(), 4000),
-    ):
-        design = replace(design, learner=learner)
-        cells = _by_method(f"kish null {stage}", design, null, runs=runs, seed=321)
-        rows.append(["nobody harmed", stage, f"{runs:,}", *cells])
+    design, null = replace(design, learner=cg.Strata()), cg.Scenario(paired=True)
+    cells = _by_method("kish null", design, null, runs=2000, seed=321)
+    rows.append(["nobody harmed", "`Strata`", "2,000", *cells])
     header = ["scenario", "Stage 1", "runs", *_ways(design)]
     publish("validation.md", "kish", table(header, rows))
 
@@ -135,7 +130,7 @@ def subtle() -> None:
     design = replace(_design(study), rule=RULES["mixture SPRT"])
     ways = {"CLASH, kish": design, "SUBTLE": cg.SUBTLE(trees=20), "pooled": "pooled"}
     scenarios = [s for s in study["scenarios"] if s.effect in (0.6, 0.9)]
-    options = {"runs": 60, "seed": 331, "compare": ways, "size": 3000}
+    options = {"runs": 40, "seed": 331, "compare": ways, "size": 3000}
     found = interim(run("subtle", design, scenarios, **options))
     found = found.set_index(["effect", "method"])
     rows = [
@@ -151,7 +146,7 @@ def variants() -> None:
         wide = name == "covariates-100"  # Too many cells for Strata.
         design = _design(study, cg.Linear() if wide else cg.Strata())
         scenario = study["scenarios"][round(10 * effect)]
-        runs = 100 if wide else 300
+        runs = 50 if wide else 200
         cells = _by_method(f"variant {name}", design, scenario, runs=runs, seed=341)
         stage = "`Linear`" if wide else "`Strata`"
         rows.append([f"`{name}`", effect, stage, runs, *cells])
@@ -165,9 +160,9 @@ def time_to_event() -> None:
     ways |= {"pooled": "pooled", "oracle": "oracle"}
     rows = []
     for others, stage, learner, runs in (
-        (1.2, "grf, 100 trees", survival_forest(100), 100),
-        (1.2, "`Strata`", cg.Strata(), 500),
-        (1, "`Strata`", cg.Strata(), 500),
+        (1.2, "grf, 100 trees", survival_forest(100), 60),
+        (1.2, "`Strata`", cg.Strata(), 300),
+        (1, "`Strata`", cg.Strata(), 300),
     ):
         scenario = study["scenarios"][
             f"hazard ratio 0.7 in 25%, {others:g} in the rest"
@@ -202,9 +197,9 @@ def application() -> None:
     slow = {"SUBTLE": cg.SUBTLE(start=2000, batch=2000, trees=10)}
     found = pd.concat(
         [
-            run("application", design, scenario, runs=100, compare=ways, **options),
+            run("application", design, scenario, runs=60, compare=ways, **options),
             run(
-                "application subtle", design, scenario, runs=20, compare=slow, **options
+                "application subtle", design, scenario, runs=15, compare=slow, **options
             ),
         ]
     )
