@@ -1,7 +1,5 @@
 """How often harm is caught at an interim look, and what moves that."""
 
-from dataclasses import replace
-
 from matplotlib.figure import Figure
 
 import clash_grf as cg
@@ -83,6 +81,7 @@ def curves() -> None:
     ax = cg.plot_power(found, ax=figure.subplots())
     ax.set_xlabel("Harm to an eighth of participants, in standard deviations")
     ax.set_ylabel("Chance of stopping early")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.12), frameon=False, fontsize=9)
     save(figure, "power.png")
 
 

@@ -84,8 +84,8 @@ def test_simulate_on_pilot_data_and_the_papers_study(run):
 
 def test_calibrating_writes_a_new_plan(run):
     cg.write_plan(replace(PLAN, looks=[200]), "plan.toml")
-    enough = "--runs 60 --workers 1"
-    ran = run(f"simulate --plan plan.toml --calibrate {enough} --json --output new.toml")
+    flags = "--runs 60 --workers 1 --json --output new.toml"
+    ran = run(f"simulate --plan plan.toml --calibrate {flags}")
     assert cg.read_plan("new.toml").rule.alpha == ran.json["alpha"] != PLAN.rule.alpha
 
 
