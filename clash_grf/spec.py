@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import inspect
 import math
 import numbers
 from collections.abc import Collection, Hashable, Iterable
@@ -12,8 +13,18 @@ from typing import Any
 from clash_grf.errors import PlanError, did_you_mean
 
 
+class _OwnSignature:
+    """Shows help and editors the dataclass's arguments, not those of `__new__`."""
+
+    def __get__(self, instance: Any, owner: Any) -> inspect.Signature:
+        signature = inspect.signature(owner.__init__)
+        return inspect.Signature(list(signature.parameters.values())[1:])
+
+
 class Spec:
     """A frozen dataclass whose fields are all that a plan file needs to store."""
+
+    __signature__ = _OwnSignature()
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         known = [f.name for f in dataclasses.fields(cls) if f.init]  # type: ignore

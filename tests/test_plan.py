@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import pickle
 
 import numpy as np
@@ -85,6 +86,11 @@ def test_a_bad_plan_names_its_fault(parts, message):
 def test_a_bad_method_names_its_fault(parts, message):
     with pytest.raises(cg.PlanError, match=message):
         cg.Method(**parts)
+
+
+def test_help_shows_a_part_s_own_arguments():
+    assert list(inspect.signature(cg.KFold).parameters) == ["k", "column"]
+    assert inspect.signature(cg.Plan).parameters["seed"].default == 1
 
 
 def test_every_error_is_a_clash_error():
