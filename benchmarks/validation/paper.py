@@ -93,8 +93,7 @@ def curves() -> None:
             cg.plot_power(found[found["rule"] == rule], ax=ax)
             ax.set_title(f"{rule}; the rest {others:g}", fontsize=11)
             ax.label_outer()
-            if ax is not grid[0, 0]:
-                ax.get_legend().remove()
+            ax.get_legend().remove()
         cells = interim(found).set_index(["rule", "effect", "method"])
         rows += [
             [
@@ -104,6 +103,9 @@ def curves() -> None:
             ]
             for rule in RULES
         ]
+    lines = grid[0, 0].get_legend_handles_labels()
+    figure.legend(*lines, loc="upper center", ncols=4, frameon=False)
+    figure.get_layout_engine().set(rect=(0, 0, 1, 0.94))
     save(figure, "paper-gaussian.png")
     header = ["rule", "the rest", *_ways(design)]
     publish("validation.md", "curves", table(header, rows))
@@ -129,27 +131,42 @@ def subtle() -> None:
     study = cg.paper_study("gaussian")
     design = replace(_design(study), rule=RULES["mixture SPRT"])
     ways = {"CLASH, kish": design, "SUBTLE": cg.SUBTLE(trees=20), "pooled": "pooled"}
-    scenarios = [s for s in study["scenarios"] if s.effect in (0.6, 0.9)]
     options = {"runs": 40, "seed": 331, "compare": ways, "size": 3000}
-    found = interim(run("subtle", design, scenarios, **options))
-    found = found.set_index(["effect", "method"])
-    rows = [
-        [s.effect, *(rate(found.loc[s.effect, w]) for w in ways)] for s in scenarios
-    ]
-    publish("validation.md", "subtle", table(["effect", *ways], rows))
+    rows = []
+    for group, share in (("an eighth", 0.125), ("a quarter", 0.25)):
+        scenarios = [
+            replace(s, share=share)
+            for s in study["scenarios"]
+            if s.effect in (0.6, 0.9)
+        ]
+        found = interim(run(f"subtle {group}", design, scenarios, **options))
+        found = found.set_index(["effect", "method"])
+        rows += [
+            [group, s.effect, *(rate(found.loc[s.effect, w]) for w in ways)]
+            for s in scenarios
+        ]
+    publish("validation.md", "subtle", table(["harmed", "effect", *ways], rows))
+
+
+def _variant_learners(name: str) -> list[tuple[str, Any, int]]:
+    """Each Stage 1 that a variant is run with, its label and its runs."""
+    if name == "covariates-100":  # Too many cells for Strata.
+        return [("`Linear`", cg.Linear(), 50)]
+    learners = [("`Strata`", cg.Strata(), 200)]
+    if name.startswith("n-"):  # Strata's cells are nearly empty in a small trial.
+        learners.append(("grf, 200 trees", forest(200), 200))
+    return learners
 
 
 def variants() -> None:
     rows = []
     for name, effect in VARIANTS.items():
         study = cg.paper_study(name)
-        wide = name == "covariates-100"  # Too many cells for Strata.
-        design = _design(study, cg.Linear() if wide else cg.Strata())
         scenario = study["scenarios"][round(10 * effect)]
-        runs = 50 if wide else 200
-        cells = _by_method(f"variant {name}", design, scenario, runs=runs, seed=341)
-        stage = "`Linear`" if wide else "`Strata`"
-        rows.append([f"`{name}`", effect, stage, runs, *cells])
+        for stage, learner, runs in _variant_learners(name):
+            design, label = _design(study, learner), f"variant {name} {stage}"
+            cells = _by_method(label, design, scenario, runs=runs, seed=341)
+            rows.append([f"`{name}`", effect, stage, runs, *cells])
     header = ["variant", "effect", "Stage 1", "runs", *_ways(design)]
     publish("validation.md", "variants", table(header, rows))
 
