@@ -121,8 +121,12 @@ def forests() -> None:
         cells = _by_method(f"kish {name}", design, scenario, runs=200, seed=seed)
         rows.append([name, f"grf, {trees} trees", 200, *cells])
     design, null = replace(design, learner=cg.Strata()), cg.Scenario(paired=True)
-    cells = _by_method("kish null", design, null, runs=2000, seed=321)
-    rows.append(["nobody harmed", "`Strata`", "2,000", *cells])
+    ways = _ways(design)
+    found = run("kish nobody harmed", design, null, runs=4000, seed=321, compare=ways)
+    found = found.set_index(["look", "method"])
+    for name, look in (("nobody harmed", 3), ("the same, with the last look", 4)):
+        cells = [rate(found.loc[look, way], 1) for way in ways]
+        rows.append([name, "`Strata`", "4,000", *cells])
     header = ["scenario", "Stage 1", "runs", *_ways(design)]
     publish("validation.md", "kish", table(header, rows))
 
