@@ -71,7 +71,8 @@ def many_rows() -> None:
     rows = []
     for learner in ("Strata", "Linear"):
         named = {str(n): ours("no_r", learner, n, 1) for n in (500_000, 5_000_000)}
-        small, large = alternate(named, ROUNDS).values()
+        # The short runs are noisy, and these jobs are cheap.
+        small, large = alternate(named, 3 * ROUNDS).values()
         growth = ratios(large, small)
         memory = max((run["peak"] - run["idle"]) / run["frame"] for run in large)
         rows.append(
