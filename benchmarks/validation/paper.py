@@ -181,8 +181,9 @@ def time_to_event() -> None:
     ways |= {"pooled": "pooled", "oracle": "oracle"}
     rows = []
     for others, stage, learner, runs in (
-        (1.2, "grf, 100 trees", survival_forest(100), 60),
+        (1.2, "grf, 100 trees", survival_forest(100), 200),
         (1.2, "`Strata`", cg.Strata(), 300),
+        (1, "grf, 100 trees", survival_forest(100), 200),
         (1, "`Strata`", cg.Strata(), 300),
     ):
         scenario = study["scenarios"][
