@@ -1,15 +1,15 @@
-from clash_grf.after_stop.groups import Group as Group
-from clash_grf.after_stop.partial_stop import (
+from clash_grf.data.groups import Group as Group
+from clash_grf.subgroups.partial_stop import (
     ate_after_partial_stop as ate_after_partial_stop,
 )
-from clash_grf.data.files import read_table as read_table
+from clash_grf.files import read_table as read_table
 from clash_grf.data.outcomes import (
     Binary as Binary,
     Continuous as Continuous,
     Count as Count,
 )
 from clash_grf.data.survival import TimeToEvent as TimeToEvent
-from clash_grf.errors import (
+from clash_grf.core.errors import (
     ClashError as ClashError,
     DataError as DataError,
     PlanError as PlanError,
@@ -21,30 +21,30 @@ from clash_grf.estimators import (
     Cox as Cox,
     MeanDifference as MeanDifference,
 )
-from clash_grf.evidence import Evidence as Evidence
+from clash_grf.core.evidence import Evidence as Evidence
 from clash_grf.examples import example_data as example_data
 from clash_grf.history import History as History
 from clash_grf.learners.base import CannotFit as CannotFit, Effects as Effects
-from clash_grf.learners.crossfit import (
+from clash_grf.learners.crossfit.schemes import (
     KFold as KFold,
     LeaveOneOut as LeaveOneOut,
     Progressive as Progressive,
 )
-from clash_grf.learners.forest import (
+from clash_grf.learners.forest.learners import (
     CausalForest as CausalForest,
     CausalSurvivalForest as CausalSurvivalForest,
 )
-from clash_grf.learners.forest_fitted import FittedForest as FittedForest
+from clash_grf.learners.forest.fitted import FittedForest as FittedForest
 from clash_grf.learners.given import GivenEffects as GivenEffects
-from clash_grf.learners.linear import Linear as Linear
-from clash_grf.learners.meta import (
+from clash_grf.learners.linear.learner import Linear as Linear
+from clash_grf.learners.meta.learners import (
     SLearner as SLearner,
     TLearner as TLearner,
     XLearner as XLearner,
 )
 from clash_grf.learners.screening import Screened as Screened
-from clash_grf.learners.strata import Strata as Strata
-from clash_grf.method import Method as Method
+from clash_grf.learners.strata.learner import Strata as Strata
+from clash_grf.protocol.method import Method as Method
 from clash_grf.monitor import Monitor as Monitor
 from clash_grf.plan import Plan as Plan
 from clash_grf.plan_file import (
@@ -53,7 +53,7 @@ from clash_grf.plan_file import (
     write_plan as write_plan,
 )
 from clash_grf.r.convert import from_r as from_r, to_r as to_r
-from clash_grf.results import Look as Look
+from clash_grf.analysis.result import Look as Look
 from clash_grf.rules import (
     SPRT as SPRT,
     AlphaSpending as AlphaSpending,
@@ -84,6 +84,6 @@ from clash_grf.simulation.runner import (
     simulate as simulate,
 )
 from clash_grf.simulation.subtle import SUBTLE as SUBTLE
-from clash_grf.weights import harm_weights as harm_weights
+from clash_grf.learners.weights import harm_weights as harm_weights
 
 __version__: str

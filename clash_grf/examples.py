@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from clash_grf.core.spec import one_of
 from clash_grf.r import runtime
 from clash_grf.r.convert import from_r
-from clash_grf.spec import one_of
 
 _IN_R = {
     "attentionrct": "grf",

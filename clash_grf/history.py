@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import datetime
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from clash_grf import progress
+from clash_grf.analysis.result import Look, Moment
+from clash_grf.analysis.stages import FEWEST_IN_AN_ARM, stage_one, take_look
+from clash_grf.analysis.timeline import Snapshot, Timeline
+from clash_grf.core import progress
+from clash_grf.core.errors import DataError
+from clash_grf.core.executors import executor_for, ordered_map
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.randomisation import check_arrival_order
 from clash_grf.data.survival import ROUNDING
-from clash_grf.data.timeline import Snapshot, Timeline
-from clash_grf.errors import DataError
-from clash_grf.executors import executor_for, ordered_map
-from clash_grf.learners.crossfit import CrossFit, Fitting
-from clash_grf.look import FEWEST_IN_AN_ARM, stage_one, take_look
+from clash_grf.learners.crossfit.schemes import CrossFit, Fitting
 from clash_grf.report import looks_plot, page, text
-from clash_grf.results import Look, Moment
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan

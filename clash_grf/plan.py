@@ -8,21 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from clash_grf import history
-from clash_grf.data.answers import Level
-from clash_grf.data.outcomes import Binary, Continuous, Count
-from clash_grf.data.schedules import LooksBy, checked_looks
-from clash_grf.data.spellings import folded
-from clash_grf.data.survival import TimeToEvent
-from clash_grf.errors import PlanError
-from clash_grf.estimators import Cox, MeanDifference
-from clash_grf.estimators.base import Estimator
-from clash_grf.learners.forest import CausalForest, CausalSurvivalForest
-from clash_grf.method import Method
-from clash_grf.pairing import check_parts
-from clash_grf.results import Look
-from clash_grf.rules import AlphaSpending
-from clash_grf.rules.base import Rule
-from clash_grf.spec import (
+from clash_grf.analysis.result import Look
+from clash_grf.core.errors import PlanError
+from clash_grf.core.spec import (
     Spec,
     column_name,
     column_names,
@@ -30,6 +18,18 @@ from clash_grf.spec import (
     one_of,
     whole_number,
 )
+from clash_grf.data.choices import Level
+from clash_grf.data.outcomes import Binary, Continuous, Count
+from clash_grf.data.schedules import LooksBy, checked_looks
+from clash_grf.data.survival import TimeToEvent
+from clash_grf.estimators import Cox, MeanDifference
+from clash_grf.estimators.base import Estimator
+from clash_grf.files.spellings import folded
+from clash_grf.learners.forest.learners import CausalForest, CausalSurvivalForest
+from clash_grf.protocol.compatibility import check_parts
+from clash_grf.protocol.method import Method
+from clash_grf.rules import AlphaSpending
+from clash_grf.rules.base import Rule
 
 Outcome = Continuous | Binary | Count | TimeToEvent
 

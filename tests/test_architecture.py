@@ -9,9 +9,8 @@ ROOT = Path(cg.__file__).parent
 
 #: A part may import only parts that come before it.
 ORDER = """
-    errors arrays spec printing progress saving executors evidence kaplan_meier r data
-    examples versions learners weights estimators rules method after_stop report
-    results look history pairing plan plan_file monitor simulation demo cli __main__
+    core r files data examples learners estimators rules subgroups protocol analysis
+    report history plan plan_file monitor simulation demo cli moved __main__
 """.split()
 
 SOURCES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py")

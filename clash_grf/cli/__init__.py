@@ -12,7 +12,7 @@ from importlib import import_module
 from clash_grf.cli import streams
 from clash_grf.cli.parser import build_parser
 from clash_grf.cli.statuses import BAD_INPUT, INTERRUPTED, RAN
-from clash_grf.errors import ClashError
+from clash_grf.core.errors import ClashError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,10 +8,10 @@ from clash_grf.cli import flags, streams
 from clash_grf.cli.inputs import data_of
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import RAN
-from clash_grf.errors import DataError, PlanError
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.saving import save_text
 from clash_grf.plan_file import draft_plan, read_plan
 from clash_grf.plan_file.drafting import BEFORE_RANDOMISATION
-from clash_grf.saving import save_text
 
 
 def init(options: Namespace) -> int:

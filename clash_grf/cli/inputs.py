@@ -12,7 +12,7 @@ import pandas as pd
 import clash_grf as cg
 from clash_grf.cli import flags
 from clash_grf.cli.flags import flag, given
-from clash_grf.errors import PlanError, listed
+from clash_grf.core.errors import PlanError, listed
 
 _REQUIRED = ("outcome", "treatment", "covariates", "delta")
 _AS_GIVEN = (

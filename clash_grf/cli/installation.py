@@ -7,7 +7,7 @@ from argparse import Namespace
 import r_deps
 from clash_grf.cli import streams
 from clash_grf.cli.statuses import BAD_INPUT, RAN
-from clash_grf.errors import RError
+from clash_grf.core.errors import RError
 from clash_grf.r.doctor import diagnose
 
 

@@ -12,9 +12,9 @@ from clash_grf.cli.flags import given
 from clash_grf.cli.inputs import data_of, plan_of
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import BAD_INPUT, RAN
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
+from clash_grf.core.printing import WIDTH
 from clash_grf.monitor import Monitor
-from clash_grf.printing import WIDTH
 
 
 def look(options: Namespace) -> int:

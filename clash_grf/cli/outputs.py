@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from clash_grf.cli.flags import flag, given
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 
 _INPUTS = ("data", "pilot", "plan", "record", "results", "read")
 _OUTPUTS = ("report", "csv", "plot", "output", "save_for_r")

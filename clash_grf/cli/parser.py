@@ -11,7 +11,7 @@ from clash_grf import __version__
 from clash_grf.cli import flags, simulation_flags, streams
 from clash_grf.cli.flags import Flags
 from clash_grf.cli.values import text
-from clash_grf.errors import PlanError, did_you_mean
+from clash_grf.core.errors import PlanError, did_you_mean
 
 _ABOUT = """\
 Say early whether a randomised experiment's treatment harms any group of

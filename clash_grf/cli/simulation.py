@@ -16,8 +16,8 @@ from clash_grf.cli.flags import READING, given
 from clash_grf.cli.inputs import data_of, refuse
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import RAN
-from clash_grf.errors import DataError, PlanError
-from clash_grf.printing import figure
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.printing import figure
 from clash_grf.report.text import table
 
 _SCENARIO = [*own.HARM, *own.POPULATION, *own.PILOT, *READING]

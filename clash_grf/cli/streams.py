@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 from typing import Any, TextIO
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 
 
 def show(result: object, end: str = "\n") -> None:

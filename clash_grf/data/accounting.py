@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Rows
+from clash_grf.core.arrays import Rows
+from clash_grf.core.errors import listed
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.randomisation import allocation_warnings
 from clash_grf.data.trial import Trial
-from clash_grf.errors import listed
 
 
 @dataclass(frozen=True)

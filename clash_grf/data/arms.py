@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Integers
+from clash_grf.core.arrays import Integers
+from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.data import columns
-from clash_grf.data.answers import Level, answers, find_level
-from clash_grf.errors import DataError, PlanError, listed
+from clash_grf.data.choices import Level, find_level, known_levels
 
 CONTROL, TREATED, NO_ARM, OTHER_ARM = 0, 1, 2, 3
 
@@ -32,7 +32,7 @@ def read_arms(series: pd.Series, treated: Level | None, control: Level | None) -
         if flags is not None and (flags == 0).any() and (flags == 1).any():
             arm = np.where(np.isnan(flags), NO_ARM, flags).astype(np.int8)
             return Arms(arm, "treated", "control")
-    codes, levels = answers(series, named=(treated, control))
+    codes, levels = known_levels(series, named=(treated, control))
     on, off = _chosen(series, levels, treated, control)
     table = np.full(len(levels) + 1, OTHER_ARM, np.int8)
     table[[on, off, -1]] = TREATED, CONTROL, NO_ARM

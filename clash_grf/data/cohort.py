@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.core.errors import DataError
 from clash_grf.data import columns
-from clash_grf.data.answers import refuse
 from clash_grf.data.arms import TREATED, Arms, read_arms
+from clash_grf.data.choices import refuse
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
-from clash_grf.errors import DataError
 
 if TYPE_CHECKING:
     from clash_grf.plan import Plan

@@ -10,13 +10,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Floats
-from clash_grf.data.cells import Cells, quote_cell
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import DataError
 from clash_grf.data.covariates import Covariate
-from clash_grf.data.date_spellings import ORDERS, SECONDS_A_DAY
-from clash_grf.data.levels import FEW_LEVELS, is_ordered, labels, labels_of, level_code
-from clash_grf.data.spellings import flag, read_flags
-from clash_grf.errors import DataError
+from clash_grf.files.date_spellings import ORDERS, SECONDS_A_DAY
+from clash_grf.files.distinct import DistinctValues, quote_cell
+from clash_grf.files.levels import FEW_LEVELS, is_ordered, labels, labels_of, level_code
+from clash_grf.files.spellings import flag, read_flags
 
 __all__ = ["covariate", "dates", "flags", "labels", "level_code", "numbers"]
 
@@ -36,7 +36,7 @@ def numbers(series: pd.Series) -> Floats:
         return _finite(series, _floats(series))
     if series.dtype.kind == "m":
         return _floats(series / pd.Timedelta(days=1))
-    return _text_numbers(Cells.of(series), _MEND)
+    return _text_numbers(DistinctValues.of(series), _MEND)
 
 
 def flags(series: pd.Series) -> Floats | None:
@@ -46,7 +46,7 @@ def flags(series: pd.Series) -> Floats | None:
         return (
             values if ((values == 0) | (values == 1) | np.isnan(values)).all() else None
         )
-    return _text_flags(Cells.of(series))
+    return _text_flags(DistinctValues.of(series))
 
 
 def dates(series: pd.Series) -> Floats | None:
@@ -60,7 +60,7 @@ def dates(series: pd.Series) -> Floats | None:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
         moments = series.to_numpy().astype("datetime64[us]")
         return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
-    return _text_dates(Cells.of(series), _MEND)
+    return _text_dates(DistinctValues.of(series), _MEND)
 
 
 def covariate(series: pd.Series) -> Covariate:
@@ -72,7 +72,7 @@ def covariate(series: pd.Series) -> Covariate:
         days = dates(series)
         if days is not None:
             return Covariate(series.name, days, dated=True)
-    cells = Cells.of(series)
+    cells = DistinctValues.of(series)
     values = _text_flags(cells)
     if values is not None:
         said = {flag(text): text for text in reversed(cells.texts)}
@@ -84,7 +84,7 @@ def covariate(series: pd.Series) -> Covariate:
     if is_ordered(series):
         # Levels that no row has yet keep their rank, so later rows do not move it.
         every = series.cat.categories.tolist()
-        cells = Cells(series, series.cat.codes.to_numpy(dtype=np.intp), every)
+        cells = DistinctValues(series, series.cat.codes.to_numpy(dtype=np.intp), every)
     codes, levels = labels_of(cells)
     if not declared:
         _check_levels(cells, levels, known=int((codes >= 0).sum()))
@@ -109,12 +109,12 @@ def _finite(series: pd.Series, values: Floats) -> Floats:
     return values
 
 
-def _text_flags(cells: Cells) -> Floats | None:
+def _text_flags(cells: DistinctValues) -> Floats | None:
     values = read_flags(cells.texts)
     return None if values is None else cells.spread(values)
 
 
-def _text_numbers(cells: Cells, advice: str) -> Floats:
+def _text_numbers(cells: DistinctValues, advice: str) -> Floats:
     readings = cells.as_numbers
     if readings.strays.any():
         raise cells.error(readings.strays, f"which is not a number. {advice}")
@@ -136,7 +136,7 @@ def _text_numbers(cells: Cells, advice: str) -> Floats:
     return _finite(cells.series, cells.spread(readings.using(marks[0])))
 
 
-def _text_dates(cells: Cells, advice: str) -> Floats | None:
+def _text_dates(cells: DistinctValues, advice: str) -> Floats | None:
     readings = cells.as_dates
     if not cells.mostly(~readings.strays & ~readings.missing, readings.missing):
         return None
@@ -158,7 +158,7 @@ def _text_dates(cells: Cells, advice: str) -> Floats | None:
     return cells.spread(readings.using(orders[0]) / (SECONDS_A_DAY * 1e6))
 
 
-def _measurements(cells: Cells) -> Covariate | None:
+def _measurements(cells: DistinctValues) -> Covariate | None:
     """Text that is mostly numbers or mostly dates, where the rest is an error."""
     readings = cells.as_numbers
     advice = f"{_MEND}. {_DECLARE}"
@@ -172,7 +172,7 @@ def _measurements(cells: Cells) -> Covariate | None:
     return None if days is None else Covariate(cells.series.name, days, dated=True)
 
 
-def _check_levels(cells: Cells, levels: tuple[str, ...], known: int) -> None:
+def _check_levels(cells: DistinctValues, levels: tuple[str, ...], known: int) -> None:
     if len(levels) <= FEW_LEVELS:
         return
     units = np.array([bool(_WITH_UNIT.fullmatch(text)) for text in cells.texts])

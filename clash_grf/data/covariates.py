@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from clash_grf.arrays import Booleans, Floats, Rows
+from clash_grf.core.arrays import Booleans, Floats, Rows
 
 #: Levels of one covariate that get an indicator column each. Rarer ones share a
 #: column of ranks, which a tree can still split, so the matrix stays narrow.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.data.spellings import folded
-from clash_grf.errors import DataError, did_you_mean, listed
+from clash_grf.core.errors import DataError, did_you_mean, listed
+from clash_grf.files.spellings import folded
 from clash_grf.r.host import as_r_has_it
 
 
@@ -25,7 +25,7 @@ def as_frame(data: Any, columns: Iterable[Hashable] | None = None) -> pd.DataFra
     if isinstance(data, pd.DataFrame):
         return as_r_has_it(data)
     if isinstance(data, (str, os.PathLike)):
-        from clash_grf.data.files import read_table
+        from clash_grf.files import read_table
 
         return read_table(data, columns=columns)
     if isinstance(data, Mapping):

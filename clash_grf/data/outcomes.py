@@ -9,12 +9,12 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import DataError, listed
+from clash_grf.core.spec import Spec, column_name, one_of
 from clash_grf.data import columns
-from clash_grf.data.answers import Level, answers, find_level, refuse
+from clash_grf.data.choices import Level, find_level, known_levels, refuse
 from clash_grf.data.trial import Kind
-from clash_grf.errors import DataError, listed
-from clash_grf.spec import Spec, column_name, one_of
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Binary(_Measured):
             values = columns.flags(series)
             if values is not None:
                 return values
-        codes, levels = answers(series)
+        codes, levels = known_levels(series)
         if len(levels) > 2:
             raise DataError(
                 f'The binary outcome "{series.name}" has {len(levels)} values '

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.errors import DataError
 from clash_grf.data.trial import Trial
-from clash_grf.errors import DataError
 
 #: A statistic this many standard errors out happens once in a thousand looks.
 SURPRISING = 3.29

@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from clash_grf.errors import PlanError, listed
-from clash_grf.spec import number, whole_number
+from clash_grf.core.errors import PlanError, listed
+from clash_grf.core.spec import number, whole_number
 
 LooksBy = Literal["participants", "events", "calendar"]
-Mark = int | float | datetime.date
+LookTime = int | float | datetime.date
 
 
-def as_mark(name: str, value: Any) -> Mark:
+def as_time(name: str, value: Any) -> LookTime:
     """A point on the calendar: a date, or a time."""
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[D]").item()
@@ -33,21 +33,21 @@ def as_mark(name: str, value: Any) -> Mark:
     return number(name, value)
 
 
-def checked_looks(looks: Any, by: LooksBy) -> tuple[Mark, ...] | None:
+def checked_looks(looks: Any, by: LooksBy) -> tuple[LookTime, ...] | None:
     """`looks` as a rising tuple, or `None` for a single analysis."""
     if looks is None:
         return None
     single = isinstance(looks, str) or not isinstance(looks, Iterable)
     given = [looks] if single else list(looks)
-    marks: list[Any]
+    times: list[Any]
     if by == "calendar":
-        marks = [as_mark("looks", look) for look in given]
-        if len({isinstance(mark, datetime.date) for mark in marks}) > 1:
+        times = [as_time("looks", look) for look in given]
+        if len({isinstance(time, datetime.date) for time in times}) > 1:
             raise PlanError("looks mixes dates and numbers: use one or the other.")
     else:
-        marks = [whole_number(f"Each of looks, in {by},", look) for look in given]
-    if any(later <= earlier for earlier, later in zip(marks, marks[1:])):
+        times = [whole_number(f"Each of looks, in {by},", look) for look in given]
+    if any(later <= earlier for earlier, later in zip(times, times[1:])):
         raise PlanError(
-            f"looks must rise, with the planned end last, but are {listed(marks)}."
+            f"looks must rise, with the planned end last, but are {listed(times)}."
         )
-    return tuple(marks) or None
+    return tuple(times) or None

@@ -9,13 +9,13 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.spec import Spec, column_name, number, one_of
 from clash_grf.data import columns
-from clash_grf.data.answers import Level, answers, find_level, refuse
+from clash_grf.data.choices import Level, find_level, known_levels, refuse
 from clash_grf.data.frames import find_column
 from clash_grf.data.trial import Kind
-from clash_grf.errors import DataError, PlanError, listed
-from clash_grf.spec import Spec, column_name, number, one_of
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
@@ -175,7 +175,7 @@ class TimeToEvent(Spec):
             flags = columns.flags(series)
             if flags is not None and (flags == 0).any():
                 return np.where(np.isnan(flags), UNKNOWN, flags).astype(int), ()
-        codes, levels = answers(series, (self.event_level, self.censored_level))
+        codes, levels = known_levels(series, (self.event_level, self.censored_level))
         event, censored = self._coding(series, levels)
         others = [lv for i, lv in enumerate(levels) if i not in (event, censored)]
         if others and self.competing is None:

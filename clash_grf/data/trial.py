@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from clash_grf.arrays import Booleans, Floats, Integers, Rows
+from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.data.covariates import Covariates
 
 Kind = Literal["continuous", "binary", "count", "survival"]

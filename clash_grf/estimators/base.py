@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
+from clash_grf.core.evidence import Evidence
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.evidence import Evidence
 
 Variance = Literal["calibrated", "frequency", "kish"]
 

@@ -9,9 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats, Integers, dot
+from clash_grf.core.arrays import Floats, Integers, dot
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import Spec, column_names
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.cox_lifelines import fit_with_lifelines, require_lifelines
 from clash_grf.estimators.design import (
@@ -36,8 +38,6 @@ from clash_grf.estimators.score import (
     with_coefficient,
 )
 from clash_grf.estimators.wald import wald_test
-from clash_grf.evidence import Evidence
-from clash_grf.spec import Spec, column_names
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Floats, Integers
+from clash_grf.core.arrays import Floats, Integers
+from clash_grf.core.errors import PlanError
 from clash_grf.data.trial import Trial
-from clash_grf.errors import PlanError
 from clash_grf.estimators.guards import NO_CONVERGENCE, NoSignal
 
 

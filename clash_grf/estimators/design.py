@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Floats, Integers
+from clash_grf.core.arrays import Floats, Integers
+from clash_grf.core.errors import DataError
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.trial import Trial
-from clash_grf.errors import DataError
 from clash_grf.estimators.guards import NoSignal
 
 #: The most levels that one adjusting column may have: each is a model term.

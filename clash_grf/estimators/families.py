@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.errors import PlanError, did_you_mean
 from clash_grf.data.trial import Kind
-from clash_grf.errors import PlanError, did_you_mean
 from clash_grf.estimators.guards import NoSignal
 
 

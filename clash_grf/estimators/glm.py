@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import Spec, column_names
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.design import (
     adjusting_terms,
@@ -37,8 +39,6 @@ from clash_grf.estimators.score import (
 )
 from clash_grf.estimators.sums import by_arm
 from clash_grf.estimators.wald import residual_variance, wald_test
-from clash_grf.evidence import Evidence
-from clash_grf.spec import Spec, column_names
 
 
 @dataclass(frozen=True)

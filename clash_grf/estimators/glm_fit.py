@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
 from clash_grf.estimators.design import cell_codes
 from clash_grf.estimators.families import Family, dispersion
 from clash_grf.estimators.guards import NO_CONVERGENCE, NoSignal

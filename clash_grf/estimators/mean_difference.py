@@ -8,7 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.evidence import Evidence, Increments
+from clash_grf.core.spec import Spec, number
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.guards import (
@@ -20,8 +22,6 @@ from clash_grf.estimators.guards import (
 from clash_grf.estimators.score import score_test
 from clash_grf.estimators.sums import by_arm
 from clash_grf.estimators.wald import residual_variance, wald_test
-from clash_grf.evidence import Evidence, Increments
-from clash_grf.spec import Spec, number
 
 
 @dataclass(frozen=True)

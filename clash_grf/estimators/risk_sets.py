@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from clash_grf.arrays import Booleans, Floats, Integers, dot
+from clash_grf.core.arrays import Booleans, Floats, Integers, dot
 
 #: A log hazard ratio beyond this is taken as infinite.
 LARGEST = 15.0

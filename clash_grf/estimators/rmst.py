@@ -8,17 +8,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.kaplan_meier import SurvivalCurve, curve_on
+from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.guards import NoSignal, guarded, noted, unmeasurable
 from clash_grf.estimators.score import balanced_weight, score_test, with_coefficient
 from clash_grf.estimators.sums import ARMS, by_arm
 from clash_grf.estimators.wald import wald_test
-from clash_grf.evidence import Evidence
-from clash_grf.kaplan_meier import SurvivalCurve, curve_on
-from clash_grf.spec import Spec
 
 
 @dataclass(frozen=True)

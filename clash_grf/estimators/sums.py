@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats, Integers, dot
+from clash_grf.core.arrays import Floats, Integers, dot
 
 ARMS = ("control", "treated")
 

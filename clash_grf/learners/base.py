@@ -16,10 +16,10 @@ from typing import Protocol
 
 import numpy as np
 
-from clash_grf.arrays import Floats, Rows
+from clash_grf.core.arrays import Floats, Rows
+from clash_grf.core.errors import ClashError
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.errors import ClashError
 
 #: An arm's mean that rests on fewer participants, or clusters, gives no weight.
 FEWEST_UNITS = 5

@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.spec import Spec, column_name
 from clash_grf.data.trial import Trial
-from clash_grf.errors import DataError, PlanError
 from clash_grf.learners.base import Effects
-from clash_grf.spec import Spec, column_name
 
 _UNCHECKED = (
     "Stage 1's effects were computed elsewhere. The test holds only if no row's "

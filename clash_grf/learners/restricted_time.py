@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from clash_grf.arrays import Booleans, Floats
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.core.kaplan_meier import curve_on
 from clash_grf.data.trial import Trial
-from clash_grf.kaplan_meier import curve_on
 from clash_grf.learners.base import CannotFit
 
 

@@ -9,18 +9,18 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import log_ndtr
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import PlanError
+from clash_grf.core.spec import Spec, one_of, whole_number
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.errors import PlanError
-from clash_grf.learners import folds
 from clash_grf.learners.base import PLAIN_KINDS, Effects
-from clash_grf.learners.crossfit import KFold
-from clash_grf.learners.forest import CausalForest, CausalSurvivalForest
-from clash_grf.learners.forest_diagnostics import variable_importance
+from clash_grf.learners.crossfit import folds
+from clash_grf.learners.crossfit.schemes import KFold
+from clash_grf.learners.forest.diagnostics import variable_importance
+from clash_grf.learners.forest.learners import CausalForest, CausalSurvivalForest
 from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.r import labels
-from clash_grf.spec import Spec, one_of, whole_number
 
 _PILOT_TREES = 500
 
@@ -71,10 +71,10 @@ class Screened(Spec):
         names = [column.name for column in trial.covariates]
         if len(names) > self.keep:
             if self.by == "interaction":
-                merit = _interactions(trial)
+                importance = _interactions(trial)
             else:
-                merit = _importances(self._pilot(trial), trial, seed)
-            best = set(sorted(names, key=lambda name: -merit[name])[: self.keep])
+                importance = _importances(self._pilot(trial), trial, seed)
+            best = set(sorted(names, key=lambda name: -importance[name])[: self.keep])
             names = [name for name in names if name in best]
         narrow = replace(trial, covariates=trial.covariates.select(names))
         return ScreenedModel(tuple(names), folds.fit(self.learner, narrow, seed))
@@ -108,10 +108,10 @@ def _importances(pilot: Any, trial: Trial, seed: int) -> dict[Hashable, float]:
     features = trial.covariates.features
     found = variable_importance(pilot.fit(trial, seed).forest)["importance"].fillna(0)
     by_label = found.groupby(level=0).max().to_dict()
-    merit = {column.name: 0.0 for column in trial.covariates}
+    importance = {column.name: 0.0 for column in trial.covariates}
     for feature, label in zip(features, labels.texts(f.name for f in features)):
-        merit[feature.covariate] += by_label[label]
-    return merit
+        importance[feature.covariate] += by_label[label]
+    return importance
 
 
 def _interactions(trial: Trial) -> dict[Hashable, float]:

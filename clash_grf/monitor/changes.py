@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from clash_grf.data.schedules import as_mark
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
+from clash_grf.data.schedules import as_time
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry
 
@@ -23,7 +23,7 @@ def check_progress(cut: Cut, last: Entry) -> None:
             f"after withdrawn consent, {GIVE_A_REASON}"
         )
     today: Any = cut.snapshot.as_of
-    if day is not None and today < as_mark("as_of", day):
+    if day is not None and today < as_time("as_of", day):
         raise DataError(
             f"These data are as of {today}, before look {number} ({day}). "
             f"Check the file and as_of= (--as-of). If they are right, {GIVE_A_REASON}"

@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clash_grf.arrays import Booleans, Floats, Rows
+from clash_grf.analysis.timeline import EPOCH, Timeline
+from clash_grf.core.arrays import Booleans, Floats, Rows
+from clash_grf.core.spec import settings
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort, read_covariates
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.frames import as_frame, find_column
-from clash_grf.data.schedules import Mark, as_mark
+from clash_grf.data.schedules import LookTime, as_time
 from clash_grf.data.survival import DAYS_IN, ROUNDING
-from clash_grf.data.timeline import EPOCH, Timeline
 from clash_grf.plan import Plan
-from clash_grf.spec import settings
 
 #: Eight bytes for each value, in a row for each participant.
 Words = NDArray[np.uint64]
@@ -48,7 +48,7 @@ class Cut:
         self.cohort = read_cohort(self.frame, plan)
         timeline = Timeline(plan, self.cohort, as_of)
         self.snapshot, self.doubt = timeline.snapshot(), timeline.doubtful_date
-        self.as_of = None if as_of is None else as_mark("as_of", as_of)
+        self.as_of = None if as_of is None else as_time("as_of", as_of)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -72,14 +72,14 @@ class Cut:
             **self.part(rows, self.snapshot.as_of),
         }
 
-    def known_to(self, rows: int, day: Mark | str | None) -> Booleans:
+    def known_to(self, rows: int, day: LookTime | str | None) -> Booleans:
         """Who an earlier look knew of: the entrants by its day, or its first rows."""
         if day is None:
             return np.arange(len(self.frame)) < rows
         assert self.cohort.follow_up is not None
         return self._by(self.cohort.follow_up.entry, day)
 
-    def part(self, rows: int, day: Mark | str | None) -> dict[str, Any]:
+    def part(self, rows: int, day: LookTime | str | None) -> dict[str, Any]:
         """Fingerprints of those people, which a later cut can match.
 
         An outcome is settled once it is known, or for a time to event once the
@@ -98,12 +98,12 @@ class Cut:
             "outcomes": _digest(self._with_outcomes(settled)),
         }
 
-    def _by(self, times: Floats, day: Mark | str) -> Booleans:
-        mark = as_mark("as_of", day)
-        if not isinstance(mark, datetime.date):
-            return times <= mark + ROUNDING
+    def _by(self, times: Floats, day: LookTime | str) -> Booleans:
+        cutoff = as_time("as_of", day)
+        if not isinstance(cutoff, datetime.date):
+            return times <= cutoff + ROUNDING
         days = times * DAYS_IN[getattr(self.plan.outcome, "unit")]
-        return np.floor(days + 1e-6) <= (mark - EPOCH).days
+        return np.floor(days + 1e-6) <= (cutoff - EPOCH).days
 
     @cached_property
     def _baseline(self) -> Words:

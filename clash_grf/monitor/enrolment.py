@@ -20,15 +20,15 @@ from typing import Any
 
 import numpy as np
 
-from clash_grf.after_stop.groups import Group
-from clash_grf.arrays import Booleans
+from clash_grf.analysis.timeline import Snapshot, Timeline
+from clash_grf.core.arrays import Booleans
+from clash_grf.core.errors import DataError, PlanError, did_you_mean
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.frames import find_column
-from clash_grf.data.spellings import folded
+from clash_grf.data.groups import Group
 from clash_grf.data.survival import ROUNDING, TimeToEvent
-from clash_grf.data.timeline import Snapshot, Timeline
-from clash_grf.errors import DataError, PlanError, did_you_mean
+from clash_grf.files.spellings import folded
 from clash_grf.monitor.changes import GIVE_A_REASON
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record

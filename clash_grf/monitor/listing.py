@@ -6,9 +6,9 @@ import math
 import textwrap
 from typing import Any
 
+from clash_grf.core.printing import WIDTH, figure, percent
 from clash_grf.monitor.enrolment import endings_of
 from clash_grf.monitor.record import Entry, Record
-from clash_grf.printing import WIDTH, figure, percent
 from clash_grf.report.text import table
 
 _HEADINGS = ("look", "recorded", "n", "reached", "weighted", "bound", "pooled", "bound")

@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from clash_grf.errors import DataError, PlanError
-from clash_grf.monitor import changes, enrolment, taking, verification
+from clash_grf.analysis.result import Look
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.monitor import changes, enrolment, recorded_looks, verification
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.enrolment import Course, Ending
 from clash_grf.monitor.listing import listing
 from clash_grf.monitor.record import Entry, Record, locked
 from clash_grf.monitor.verification import Verification
 from clash_grf.plan import Plan
-from clash_grf.results import Look
 
 
 class Monitor:
@@ -109,7 +109,7 @@ class Monitor:
             course = Course(record, number)
             _check_allowed(cut, record, reason, final)
             doubts = course.check_order(cut, reason)
-            look = taking.computed(
+            look = recorded_looks.computed(
                 cut, record, number, final, keep_forests, workers, progress
             )
             look = _annotated(look, cut, record, reason, doubts)
@@ -211,7 +211,7 @@ def _again(cut: Cut, record: Record, final: bool) -> Look | None:
             "seen. To call it final now would lower its bound after the fact: leave "
             "out final= (--final)."
         )
-    return taking.recorded(cut, record, entry)
+    return recorded_looks.recorded(cut, record, entry)
 
 
 def _check_allowed(cut: Cut, record: Record, reason: str | None, final: bool) -> None:

@@ -14,10 +14,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from clash_grf.errors import DataError, PlanError, listed
+from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.saving import check_replaceable, remove_drafts, save_text
 from clash_grf.plan import Plan
 from clash_grf.plan_file.comparing import described, differences
-from clash_grf.saving import check_replaceable, remove_drafts, save_text
 
 FORMAT = "clash-grf record"
 FORMAT_VERSION = 1

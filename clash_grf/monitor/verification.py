@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from clash_grf.core.errors import DataError
+from clash_grf.core.spec import settings, whole_number
 from clash_grf.data.frames import as_frame
-from clash_grf.errors import DataError
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record
-from clash_grf.monitor.taking import computed
+from clash_grf.monitor.recorded_looks import computed
 from clash_grf.plan import Plan
-from clash_grf.spec import settings, whole_number
 
 #: Far above what another processor changes, and far below what could matter.
 TOLERANCE = 1e-6

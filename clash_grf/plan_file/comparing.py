@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from clash_grf.core.spec import settings
 from clash_grf.plan_file.parts import as_part
-from clash_grf.spec import settings
 
 #: Settings that change how a fit runs, and never its result.
 _IMMATERIAL = ("num_threads", "compute_oob_predictions", "n_jobs", "verbose")

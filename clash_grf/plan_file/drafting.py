@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.spec import column_names, number, one_of
 from clash_grf.data import columns
-from clash_grf.data.answers import Level, answers
 from clash_grf.data.arms import read_arms
+from clash_grf.data.choices import Level, known_levels
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.schedules import checked_looks
-from clash_grf.data.spellings import folded, tidy
-from clash_grf.errors import DataError, PlanError, listed
+from clash_grf.files.spellings import folded, tidy
 from clash_grf.plan_file.parts import FORMAT_VERSION, TYPES
 from clash_grf.plan_file.writing import assignment, literal
-from clash_grf.spec import column_names, number, one_of
 
 BEFORE_RANDOMISATION = (
     "Covariates must date from before randomisation. One measured afterwards voids "
@@ -109,8 +109,8 @@ def _setting(key: str, value: Any, example: Any) -> str:
     return f"# {assignment(key, example)}" if value is None else assignment(key, value)
 
 
-def _whole(marks: Sequence[Any]) -> list[Any]:
-    return [int(m) if isinstance(m, float) and m.is_integer() else m for m in marks]
+def _whole(looks: Sequence[Any]) -> list[Any]:
+    return [int(m) if isinstance(m, float) and m.is_integer() else m for m in looks]
 
 
 def _column(
@@ -135,7 +135,7 @@ def _arm_lines(
     lines.append(_setting("treatment", None if arm is None else str(arm.name), "arm"))
     advice = "The two arms to compare; not needed for 1/0 or yes/no."
     if arm is not None:
-        levels = answers(arm, (treated, control))[1]
+        levels = known_levels(arm, (treated, control))[1]
         advice += f" The levels are {listed(levels)}."
         controls = [level for level in levels if _CONTROL.fullmatch(folded(level))]
         if treated is None and control is None:
@@ -204,7 +204,7 @@ def _outcome_lines(
     y: pd.Series | None, guessed: bool, kind: str | None, harm: str | None
 ) -> list[str]:
     name = None if y is None else str(y.name)
-    levels = () if y is None else answers(y)[1]
+    levels = () if y is None else known_levels(y)[1]
     kind = kind or ("binary" if len(levels) == 2 else "continuous")
     ways = ("sooner", "later") if kind == "time-to-event" else ("higher", "lower")
     lines = [

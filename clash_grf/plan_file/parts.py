@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 import clash_grf
-from clash_grf.errors import PlanError, did_you_mean
+from clash_grf.core.errors import PlanError, did_you_mean
 
 FORMAT_VERSION = 1
 

@@ -12,11 +12,11 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from clash_grf.data.files.decoding import to_utf8
-from clash_grf.errors import DataError, PlanError, did_you_mean, listed
-from clash_grf.method import Method
+from clash_grf.core.errors import DataError, PlanError, did_you_mean, listed
+from clash_grf.files.decoding import to_utf8
 from clash_grf.plan import Plan
 from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, class_named
+from clash_grf.protocol.method import Method
 
 _LARGEST = 2**20
 _PLAN_KEYS = [field.name for field in dataclasses.fields(Plan)]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from clash_grf.errors import PlanError
+from clash_grf.core.errors import PlanError
+from clash_grf.core.saving import save_text
 from clash_grf.plan import Plan
 from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, as_part
-from clash_grf.saving import save_text
 
 _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(32), 127)}
 _ESCAPES |= {ord("\\"): "\\\\", ord('"'): '\\"'}

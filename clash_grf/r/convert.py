@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 from clash_grf.r import labels, runtime
 from clash_grf.r.columns import Hint, column_of, part_of
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
+from clash_grf.core.spec import one_of
 from clash_grf.r import runtime
 from clash_grf.r.convert import frame_of
-from clash_grf.spec import one_of
 
 _PACKAGES: dict[str, Sequence[str]] = {
     "rds": [],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 
 
 def stored(label: Any) -> Any:

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 import r_deps
-from clash_grf import progress
-from clash_grf.arrays import Floats
-from clash_grf.errors import RError
+from clash_grf.core import progress
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import RError
 from clash_grf.r import console, startup
 
 #: Bytes of dropped objects that are worth the pause of a full collection in R.

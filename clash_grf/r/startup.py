@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from clash_grf.errors import RError
+from clash_grf.core.errors import RError
 from r_deps.locations import r_home
 
 _WITHOUT_R = "The Strata and Linear learners need no R."

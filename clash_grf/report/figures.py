@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clash_grf.after_stop.harm import HarmedGroup
-from clash_grf.after_stop.subgroups import BINS, levels_of
 from clash_grf.report import looks_plot, plots
 from clash_grf.report.axes import HEIGHT, WIDTH
+from clash_grf.subgroups.by_level import BINS, levels_of
+from clash_grf.subgroups.harm import HarmedGroup
 
 if TYPE_CHECKING:
-    from clash_grf.results import Look
+    from clash_grf.analysis.result import Look
 
 _FEWEST_COVARIATES, _MOST_COVARIATES = 2, 6
 

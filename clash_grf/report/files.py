@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from clash_grf.errors import DataError
-from clash_grf.saving import save_text
+from clash_grf.core.errors import DataError
+from clash_grf.core.saving import save_text
 
 
 def write_text(path: str | os.PathLike[str], text: str, encoding: str) -> Path:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain
 
 if TYPE_CHECKING:
-    from clash_grf.results import Look, StoppingTest
+    from clash_grf.analysis.result import Look, StoppingTest
 
 #: Statistics that grow by multiplying.
 _RATIOS = ("wealth", "mixture likelihood ratio", "posterior odds of harm")

@@ -9,18 +9,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from clash_grf.after_stop.harm import facts_of, harmed_group
-from clash_grf.printing import figure
+from clash_grf.core.printing import figure
 from clash_grf.report import figures, wording
 from clash_grf.report.files import write_text
 from clash_grf.report.wording import compared
+from clash_grf.subgroups.harm import facts_of, harmed_group
 
 if TYPE_CHECKING:
+    from clash_grf.analysis.result import Look
     from clash_grf.history import History
     from clash_grf.plan import Plan
-    from clash_grf.results import Look
 
-Table = list[Sequence[str]]
+Grid = list[Sequence[str]]
 
 
 def to_html(look: Look, path: str | os.PathLike[str]) -> Path:
@@ -95,18 +95,18 @@ def _of_history(history: History) -> dict[str, Any]:
     }
 
 
-def _tests(look: Look) -> Table:
-    rows: Table = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
+def _tests(look: Look) -> Grid:
+    rows: Grid = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
     for name, test in wording.tests(look).items():
         numbers = map(figure, (test.estimate, test.se, test.lower_bound))
         rows.append((name, *numbers, *compared(test), wording.status(test)))
     return rows
 
 
-def _looks(look: Look) -> Table:
+def _looks(look: Look) -> Grid:
     """The looks whose results are known, if there is more than this one."""
     size = "Participants" if look.events is None else "Events"
-    rows: Table = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
+    rows: Grid = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
     for number, moment in enumerate((*look._earlier, look._moment), 1):
         if moment.weighted and moment.pooled:
             tests = (*compared(moment.weighted), *compared(moment.pooled))

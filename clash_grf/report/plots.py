@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clash_grf.after_stop.effects import scale_of, within_follow_up
-from clash_grf.after_stop.harm import delta_on_effect_scale
-from clash_grf.after_stop.subgroups import BINS, effects_by, levels_of
-from clash_grf.arrays import Integers
+from clash_grf.core.arrays import Integers
+from clash_grf.core.errors import PlanError
+from clash_grf.core.kaplan_meier import kaplan_meier
 from clash_grf.data.survival import TimeToEvent
-from clash_grf.errors import PlanError
 from clash_grf.estimators.score import balanced_weight
-from clash_grf.kaplan_meier import kaplan_meier
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain, wrapped
+from clash_grf.subgroups.by_level import BINS, effects_by, levels_of
+from clash_grf.subgroups.effects import scale_of, within_follow_up
+from clash_grf.subgroups.harm import delta_on_effect_scale
 
 if TYPE_CHECKING:
-    from clash_grf.results import Look
+    from clash_grf.analysis.result import Look
 
 #: Of more levels than this, the largest are drawn.
 MOST_LEVELS = 25

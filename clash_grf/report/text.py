@@ -6,13 +6,13 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from clash_grf.printing import WIDTH, figure
+from clash_grf.core.printing import WIDTH, figure
 from clash_grf.report import wording
 from clash_grf.report.wording import compared
 
 if TYPE_CHECKING:
+    from clash_grf.analysis.result import Look
     from clash_grf.history import History
-    from clash_grf.results import Look
 
 
 def summary(look: Look) -> str:

@@ -6,14 +6,14 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
+from clash_grf.core.printing import figure, percent
 from clash_grf.estimators.guards import ALARM
-from clash_grf.printing import figure, percent
 
 if TYPE_CHECKING:
+    from clash_grf.analysis.result import Look, StoppingTest
     from clash_grf.data.accounting import Arm
     from clash_grf.history import History
     from clash_grf.plan import Plan
-    from clash_grf.results import Look, StoppingTest
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 

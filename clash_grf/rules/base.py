@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from clash_grf.evidence import Evidence
+from clash_grf.core.evidence import Evidence
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from typing import ClassVar
 
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from clash_grf.evidence import Evidence
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import number
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.decisions import (
     AtLevel,
@@ -22,7 +23,6 @@ from clash_grf.rules.decisions import (
 )
 from clash_grf.rules.group_sequential import Shaped
 from clash_grf.rules.likelihood import prior_spread
-from clash_grf.spec import number
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 

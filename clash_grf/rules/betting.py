@@ -8,12 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.arrays import Floats
-from clash_grf.errors import DataError, PlanError
-from clash_grf.evidence import Evidence, Increments
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.evidence import Evidence, Increments
+from clash_grf.core.spec import number
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.decisions import AtLevel, Details, capped_exp, increments_of
-from clash_grf.spec import number
 
 #: The best stake is near the effect over the variance of a row's score, which nobody
 #: knows. So the capital is split between stakes that suit tens to tens of millions of

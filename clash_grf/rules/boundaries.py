@@ -72,7 +72,7 @@ def alpha_spent(fractions: Sequence[float], bounds: Sequence[float]) -> list[flo
 
 
 @dataclass(frozen=True)
-class Design:
+class Boundary:
     """A boundary of fixed shape, scaled to spend alpha over the planned looks.
 
     Attributes:
@@ -93,7 +93,7 @@ class Design:
         shape: Callable[[float, float], float],
         planned: tuple[float, ...],
         alpha: float,
-    ) -> Design:
+    ) -> Boundary:
         """Solve for the last bound `c` in `shape(c, fraction)`, which rises with it."""
         # On the scale of quantiles the total is nearly linear in `c`, with a slope
         # near 1, so the secant method needs only a few passes over the looks.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence, Increments
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence, Increments
+from clash_grf.core.spec import Spec, number
 from clash_grf.rules.base import Decision
-from clash_grf.spec import Spec, number
 
 Details = dict[str, float | str | None]
 

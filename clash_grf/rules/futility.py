@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr
 
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import Spec, number
 from clash_grf.rules.base import Rule, Schedule
 from clash_grf.rules.decisions import (
     checked_prior_weight,
@@ -17,7 +18,6 @@ from clash_grf.rules.decisions import (
     within_range,
 )
 from clash_grf.rules.integration import upper_quantile
-from clash_grf.spec import Spec, number
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr
 
-from clash_grf.arrays import Floats
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import number, one_of
 from clash_grf.rules import spending as families
 from clash_grf.rules.base import Decision, Schedule
-from clash_grf.rules.boundaries import Design, alpha_spent, spending_bounds
+from clash_grf.rules.boundaries import Boundary, alpha_spent, spending_bounds
 from clash_grf.rules.decisions import AtLevel, Details, decision
-from clash_grf.spec import number, one_of
 
 _FAMILIES: dict[str, Callable[..., float]] = {
     "obrien-fleming": families.obrien_fleming,
@@ -77,8 +77,8 @@ class Shaped(Integrated):
 
 
 @lru_cache(maxsize=256)
-def _design(rule: Shaped, planned: tuple[float, ...], alpha: float) -> Design:
-    return Design.calibrated(rule._shape, planned, alpha)
+def _design(rule: Shaped, planned: tuple[float, ...], alpha: float) -> Boundary:
+    return Boundary.calibrated(rule._shape, planned, alpha)
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,9 @@ class AlphaSpending(GroupSequential):
             "hwang-shih-decani" (-4 by default).
     """
 
-    spending: str | families.Table | Callable[[float, float], float] = "obrien-fleming"
+    spending: str | families.SpendingTable | Callable[
+        [float, float], float
+    ] = "obrien-fleming"
     parameter: float | None = None
 
     def __post_init__(self) -> None:

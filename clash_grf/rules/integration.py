@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
 
 #: The normal tail beyond this is too small for a double.
 _HIGHEST = 37.0

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from clash_grf.arrays import Floats
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import number
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.decisions import (
     AtLevel,
@@ -22,7 +23,6 @@ from clash_grf.rules.decisions import (
 )
 from clash_grf.rules.group_sequential import Shaped
 from clash_grf.rules.pairs import paired_log_ratio
-from clash_grf.spec import number
 
 
 def log_ratio(effect: float, z: float, information: float) -> float:

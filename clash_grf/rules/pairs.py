@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from clash_grf.arrays import Floats
-from clash_grf.errors import DataError, PlanError
-from clash_grf.evidence import Increments
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.evidence import Increments
 
 #: Stands for an infinite log ratio, so that a weight of 0 still silences it.
 _CERTAIN = 1e100

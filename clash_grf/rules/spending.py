@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from clash_grf.errors import PlanError
-from clash_grf.spec import number
+from clash_grf.core.errors import PlanError
+from clash_grf.core.spec import number
 
-Table = tuple[tuple[float, float], ...]
+SpendingTable = tuple[tuple[float, float], ...]
 
 
 def obrien_fleming(t: float, alpha: float) -> float:
@@ -38,7 +38,7 @@ def hwang_shih_decani(t: float, alpha: float, gamma: float) -> float:
     return alpha * share * math.exp(min(gamma, 0) * (1 - t))
 
 
-def tabulated(t: float, alpha: float, table: Table) -> float:
+def tabulated(t: float, alpha: float, table: SpendingTable) -> float:
     """`alpha` times the table's share, by straight lines from (0, 0) to (1, 1)."""
     fractions, shares = zip((0.0, 0.0), *table)
     return alpha * float(np.interp(t, fractions, shares))
@@ -81,7 +81,7 @@ def check_function(function: Callable[[float, float], float], alpha: float) -> N
         )
 
 
-def checked_table(value: Any) -> Table:
+def checked_table(value: Any) -> SpendingTable:
     """Pairs of (fraction, share of alpha spent by then), ending at (1, 1)."""
     try:
         rows = sorted(value.items()) if isinstance(value, Mapping) else value

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.errors import ClashError, PlanError
+from clash_grf.core.errors import ClashError, PlanError
+from clash_grf.core.spec import number
 from clash_grf.plan import Plan
 from clash_grf.simulation.runner import simulate
-from clash_grf.spec import number
 
 #: Candidate alphas as multiples of the target, each about 4% from the next.
 MULTIPLES = 2.0 ** (np.arange(-48, 49) / 16)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from clash_grf.errors import DataError, listed
+from clash_grf.core.errors import DataError, listed
 
 
 def plot_power(results: pd.DataFrame, look: int | None = None, ax: Any = None) -> Any:

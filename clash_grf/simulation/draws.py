@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Booleans, Floats
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.data import columns
 from clash_grf.data.frames import as_frame
 from clash_grf.data.outcomes import Binary
 from clash_grf.data.survival import TimeToEvent
-from clash_grf.errors import DataError, PlanError, listed
 from clash_grf.plan import Plan
 from clash_grf.simulation.populations import Population
 

@@ -1,4 +1,4 @@
-"""One simulated trial, monitored by every contender on the same data."""
+"""One simulated trial, monitored by every comparator on the same data."""
 
 from __future__ import annotations
 
@@ -9,20 +9,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from clash_grf import look
-from clash_grf.arrays import Booleans
+from clash_grf.analysis import stages as look
+from clash_grf.analysis.result import Moment
+from clash_grf.analysis.timeline import Snapshot, Timeline
+from clash_grf.core.arrays import Booleans
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.covariates import Covariates
-from clash_grf.data.timeline import Snapshot, Timeline
 from clash_grf.data.trial import Trial
-from clash_grf.errors import PlanError
 from clash_grf.estimators.base import Weighting
-from clash_grf.evidence import Evidence
 from clash_grf.history import planned_snapshots
-from clash_grf.learners.crossfit import CrossFit, Fitting
+from clash_grf.learners.crossfit.schemes import CrossFit, Fitting
 from clash_grf.plan import LARGEST_SEED, Plan
-from clash_grf.results import Moment
-from clash_grf.simulation.contenders import Contender
+from clash_grf.simulation.comparators import Comparator
 from clash_grf.simulation.draws import Draw
 from clash_grf.simulation.subtle import SUBTLE
 
@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 #: The look that stopped (0 for none), participants, and harmed participants treated;
 #: or the error that ended the run.
-Ending = list[Any] | str
+RunResult = list[Any] | str
 
 #: Evidence, and its share of alpha.
 Tests = list[tuple[Evidence, float]]
@@ -38,10 +38,10 @@ Tests = list[tuple[Evidence, float]]
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A scenario, with the contenders as adapted to its columns."""
+    """A scenario, with the comparators as adapted to its columns."""
 
     source: Any
-    contenders: tuple[Contender, ...]
+    comparators: tuple[Comparator, ...]
     size: int
     seed: int
 
@@ -49,21 +49,21 @@ class Case:
         """A run's data and Stage 1's seed, which depend on `seed` and `run` alone."""
         rng = np.random.default_rng([self.seed, run])
         seed = int(rng.integers(LARGEST_SEED))
-        return self.source.draw(self.contenders[0].plan, self.size, rng), seed
+        return self.source.draw(self.comparators[0].plan, self.size, rng), seed
 
-    def run(self, run: int) -> list[Ending]:
-        """How the run ends for each contender."""
+    def run(self, run: int) -> list[RunResult]:
+        """How the run ends for each comparator."""
         try:
             trial = _Run(*self.draw(run))
         except Exception as error:
-            return [_failure(error)] * len(self.contenders)
-        endings: list[Ending] = []
-        for contender in self.contenders:
+            return [_failure(error)] * len(self.comparators)
+        run_results: list[RunResult] = []
+        for comparator in self.comparators:
             try:
-                endings.append(trial.monitor(contender))
+                run_results.append(trial.monitor(comparator))
             except Exception as error:
-                endings.append(_failure(error))
-        return endings
+                run_results.append(_failure(error))
+        return run_results
 
 
 def _failure(error: Exception) -> str:
@@ -71,7 +71,7 @@ def _failure(error: Exception) -> str:
 
 
 class _Run:
-    """One draw, with the work that contenders share done once, and only if needed."""
+    """One draw, with the work that comparators share done once, and only if needed."""
 
     def __init__(self, draw: Draw, seed: int) -> None:
         self.draw, self.seed = draw, seed
@@ -89,12 +89,12 @@ class _Run:
 
         return self._once(("data", plan.extra_columns), read)
 
-    def monitor(self, contender: Contender) -> Ending:
+    def monitor(self, comparator: Comparator) -> RunResult:
         """Take looks until one crosses."""
-        rule, snapshots = contender.plan.rule, self.snapshots(contender.plan)
+        rule, snapshots = comparator.plan.rule, self.snapshots(comparator.plan)
         earlier: list[Moment] = []
         stopped = 0
-        for snapshot, tests in zip(snapshots, self._tests(contender, snapshots)):
+        for snapshot, tests in zip(snapshots, self._tests(comparator, snapshots)):
             schedule = look.schedule_of(snapshot, earlier)
             earlier.append(Moment(snapshot.time, snapshot.information))
             if any(
@@ -110,9 +110,9 @@ class _Run:
         return [stopped, len(trial), exposed]
 
     def _tests(
-        self, contender: Contender, snapshots: Sequence[Snapshot]
+        self, comparator: Comparator, snapshots: Sequence[Snapshot]
     ) -> Iterator[Tests]:
-        plan, baseline = contender.plan, contender.baseline
+        plan, baseline = comparator.plan, comparator.baseline
         whole = snapshots[-1].trial
         if isinstance(baseline, SUBTLE):
             sizes = [len(snapshot.trial) for snapshot in snapshots]

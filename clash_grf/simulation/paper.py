@@ -8,14 +8,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from clash_grf.core.spec import one_of
 from clash_grf.data.outcomes import Continuous, Count
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.estimators import GLM, MeanDifference
-from clash_grf.method import Method
 from clash_grf.plan import Plan
+from clash_grf.protocol.method import Method
 from clash_grf.rules import OBrienFleming
 from clash_grf.simulation.populations import GroupScenario, Scenario
-from clash_grf.spec import one_of
 
 EFFECTS = tuple(step / 10 for step in range(11))
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.after_stop.groups import Group
-from clash_grf.arrays import Booleans, Floats, Integers
+from clash_grf.core.arrays import Booleans, Floats, Integers
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.spec import Spec, number
 from clash_grf.data import columns
 from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.groups import Group
 from clash_grf.data.survival import TimeToEvent
-from clash_grf.errors import DataError, PlanError
 from clash_grf.plan import Plan
 from clash_grf.simulation.draws import Draw, with_plain_levels
-from clash_grf.spec import Spec, number
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.arrays import Booleans, Floats
-from clash_grf.errors import PlanError
-from clash_grf.spec import Spec, number, whole_number
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.core.errors import PlanError
+from clash_grf.core.spec import Spec, number, whole_number
 
 
 @dataclass(frozen=True, eq=False)

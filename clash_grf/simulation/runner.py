@@ -17,20 +17,20 @@ from typing import Any
 
 import pandas as pd
 
-from clash_grf.errors import PlanError
-from clash_grf.executors import executor_for, ordered_map
+from clash_grf.core.errors import PlanError
+from clash_grf.core.executors import executor_for, ordered_map
+from clash_grf.core.progress import bar, showing
+from clash_grf.core.spec import Spec, settings, whole_number
 from clash_grf.learners.screening import Screened
 from clash_grf.plan import Plan
-from clash_grf.progress import bar, showing
 from clash_grf.r.runtime import RWarning
 from clash_grf.simulation import store
-from clash_grf.simulation.contenders import Contender, contenders, labelled
+from clash_grf.simulation.comparators import Comparator, comparators, labelled
 from clash_grf.simulation.draws import Generated, Synthetic
 from clash_grf.simulation.one_run import Case
 from clash_grf.simulation.pilot import Pilot, PilotScenario
 from clash_grf.simulation.populations import Population
 from clash_grf.simulation.summary import summarise
-from clash_grf.spec import Spec, settings, whole_number
 
 #: Quick runs are sent to workers in batches that take about this long.
 BATCH_SECONDS = 0.25
@@ -83,7 +83,7 @@ def simulate(
     seed = plan.seed if seed is None else whole_number("seed", seed, least=0)
     if workers is None:
         workers = min(_cores(), runs)
-    compared = contenders(plan, compare, rules)
+    compared = comparators(plan, compare, rules)
     named = labelled(scenarios, "scenarios", _label)
     running = compared if workers == 1 else _on_one_thread(compared)
     cases = [_case(scenario, running, size, seed) for scenario in named.values()]
@@ -94,7 +94,7 @@ def simulate(
         "scenarios": [
             _described(*pair, case) for pair, case in zip(named.items(), cases)
         ],
-        "contenders": settings(compared),
+        "contenders": [settings(c) | {"type": "Contender"} for c in compared],
     }
     wanted = [(index, run) for run in range(runs) for index in range(len(cases))]
     saving: Any = store.opened(Path(path), study) if path else nullcontext(({}, None))
@@ -102,10 +102,10 @@ def simulate(
         left = [key for key in wanted if key not in results]
         with executor_for(workers if left else None) as executor:
             with closing(_results(cases, left, executor)) as finished:
-                for key, endings in bar(finished, "Runs", len(left)):
-                    results[key] = endings
+                for key, found in bar(finished, "Runs", len(left)):
+                    results[key] = found
                     if file is not None:
-                        store.append(file, {key: endings})
+                        store.append(file, {key: found})
     return _reported(study, {key: results[key] for key in wanted})
 
 
@@ -116,7 +116,7 @@ def read_simulation(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _reported(study: dict[str, Any], results: store.Results) -> pd.DataFrame:
-    errors = [e for endings in results.values() for e in endings if isinstance(e, str)]
+    errors = [e for found in results.values() for e in found if isinstance(e, str)]
     if errors:
         warnings.warn(
             f"{len(errors):,} simulated analyses failed; see the failed and error "
@@ -159,9 +159,9 @@ def _label(scenario: Any) -> str:
     return ", ".join(given)
 
 
-def _on_one_thread(compared: Sequence[Contender]) -> tuple[Contender, ...]:
-    """The contenders with single-threaded forests, since workers fill the cores."""
-    # Contenders that share a learner must go on sharing it, and so its fits.
+def _on_one_thread(compared: Sequence[Comparator]) -> tuple[Comparator, ...]:
+    """The comparators with single-threaded forests, since workers fill the cores."""
+    # Comparators that share a learner must go on sharing it, and so its fits.
     learners = {id(c.plan.learner): _one_thread(c.plan.learner) for c in compared}
     return tuple(
         replace(c, plan=replace(c.plan, learner=learners[id(c.plan.learner)]))
@@ -176,7 +176,7 @@ def _one_thread(learner: Any) -> Any:
     return replace(learner, num_threads=1) if unset else learner
 
 
-def _case(scenario: Any, compared: Sequence[Contender], size: int, seed: int) -> Case:
+def _case(scenario: Any, compared: Sequence[Comparator], size: int, seed: int) -> Case:
     source: Any
     if isinstance(scenario, Population):
         source = Synthetic(scenario)
@@ -215,7 +215,7 @@ def _described(label: str, scenario: Any, case: Case) -> dict[str, Any]:
 
 
 def _results(cases: Sequence[Case], keys: list[tuple[int, int]], executor: Any) -> Any:
-    """Each key with its endings, from batches sized by how long the last one took."""
+    """Each key with its results, from batches sized by how long the last one took."""
     pending, count = iter(keys), 1
 
     def batches() -> Iterator[list[tuple[int, int]]]:

@@ -11,17 +11,17 @@ from typing import IO, Any
 from filelock import FileLock, Timeout
 
 from clash_grf import __version__
-from clash_grf.errors import DataError, PlanError
-from clash_grf.saving import save_text
-from clash_grf.simulation.one_run import Ending
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.saving import save_text
+from clash_grf.simulation.one_run import RunResult
 
 FORMAT = "clash-grf simulation"
 FORMAT_VERSION = 1
 
 _STUDY = {"seed", "size", "looks", "scenarios", "contenders"}
 
-#: Each contender's ending, by scenario and run.
-Results = dict[tuple[int, int], list[Ending]]
+#: Each comparator's result, by scenario and run.
+Results = dict[tuple[int, int], list[RunResult]]
 
 
 def load(path: Path) -> tuple[dict[str, Any], Results, int]:
@@ -49,9 +49,11 @@ def load(path: Path) -> tuple[dict[str, Any], Results, int]:
         raise DataError(f"Line 1 of {path} is damaged: restore the file from a copy.")
     for number, line in enumerate(lines, 2):
         try:
-            scenario, run, endings = json.loads(line)
-            _check(endings, study)
-            results[range(len(study["scenarios"])).index(scenario), int(run)] = endings
+            scenario, run, run_results = json.loads(line)
+            _check(run_results, study)
+            results[
+                range(len(study["scenarios"])).index(scenario), int(run)
+            ] = run_results
         except (ValueError, TypeError):
             raise DataError(
                 f"Line {number} of {path} is damaged: delete that line, and its run "
@@ -60,10 +62,10 @@ def load(path: Path) -> tuple[dict[str, Any], Results, int]:
     return study, results, len(whole)
 
 
-def _check(endings: list[Ending], study: dict[str, Any]) -> None:
-    for ending, _ in zip(endings, study["contenders"], strict=True):
-        if not isinstance(ending, str):
-            look, size, harmed = ending
+def _check(run_results: list[RunResult], study: dict[str, Any]) -> None:
+    for run_result, _ in zip(run_results, study["contenders"], strict=True):
+        if not isinstance(run_result, str):
+            look, size, harmed = run_result
             if not (0 <= look <= len(study["looks"]) and 0 <= (harmed or 0) <= size):
                 raise ValueError
 
@@ -99,8 +101,10 @@ def _begin(path: Path, study: dict[str, Any]) -> None:
 
 
 def append(file: IO[bytes], results: Results) -> None:
-    for key, endings in results.items():
-        file.write(json.dumps([*key, endings], separators=(",", ":")).encode() + b"\n")
+    for key, run_results in results.items():
+        file.write(
+            json.dumps([*key, run_results], separators=(",", ":")).encode() + b"\n"
+        )
     file.flush()
 
 

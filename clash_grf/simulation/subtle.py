@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.arrays import Floats
+from clash_grf.core.arrays import Floats
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
+from clash_grf.core.spec import Spec, whole_number
 from clash_grf.data.trial import Trial
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
-from clash_grf.spec import Spec, whole_number
 
 LEAST_SD = 0.01
 

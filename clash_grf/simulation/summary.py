@@ -1,4 +1,4 @@
-"""From the endings of many runs to a tidy frame."""
+"""From the results of many runs to a tidy frame."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clash_grf.simulation.one_run import Ending
+from clash_grf.simulation.one_run import RunResult
 from clash_grf.simulation.store import Results
 
 Z_95 = 1.959963984540054
@@ -29,22 +29,26 @@ def summarise(study: dict[str, Any], results: Results) -> pd.DataFrame:
     rows = []
     for index, scenario in enumerate(study["scenarios"]):
         runs = [results[key] for key in sorted(results) if key[0] == index]
-        for contender, endings in zip(study["contenders"], zip(*runs)):
+        for comparator, run_results in zip(study["contenders"], zip(*runs)):
             labels = {
                 "scenario": scenario["label"],
                 "effect": np.nan if scenario["effect"] is None else scenario["effect"],
-                "method": contender["method"],
-                "rule": contender["rule"],
+                "method": comparator["method"],
+                "rule": comparator["rule"],
             }
-            rows += [labels | row for row in _by_look(endings, study["looks"])]
+            rows += [labels | row for row in _by_look(run_results, study["looks"])]
     return pd.DataFrame(rows)
 
 
-def _by_look(endings: tuple[Ending, ...], looks: list[Any]) -> Iterator[dict[str, Any]]:
-    errors = Counter(ending for ending in endings if isinstance(ending, str))
-    finished = np.array([e for e in endings if not isinstance(e, str)], float)
+def _by_look(
+    run_results: tuple[RunResult, ...], looks: list[Any]
+) -> Iterator[dict[str, Any]]:
+    errors = Counter(
+        run_result for run_result in run_results if isinstance(run_result, str)
+    )
+    finished = np.array([e for e in run_results if not isinstance(e, str)], float)
     finished = finished.reshape(-1, 3)
-    runs, failed = len(endings), len(endings) - len(finished)
+    runs, failed = len(run_results), len(run_results) - len(finished)
     _, size, harmed = finished.mean(axis=0) if len(finished) else [np.nan] * 3
     stops = np.bincount(finished[:, 0].astype(int), minlength=len(looks) + 1)[1:]
     for number, (at, here, so_far) in enumerate(zip(looks, stops, stops.cumsum()), 1):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from clash_grf.core.errors import DataError
 from clash_grf.data.columns import covariate, dates, flags, labels, level_code, numbers
-from clash_grf.errors import DataError
 
 NAN = np.nan
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)

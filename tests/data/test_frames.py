@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from clash_grf.core.errors import DataError
 from clash_grf.data.frames import as_frame, find_column
-from clash_grf.errors import DataError
 
 FRAME = pd.DataFrame({"arm": ["a", "b"], "y": [1.5, 2.5]})
 

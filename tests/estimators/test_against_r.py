@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from clash_grf.core.kaplan_meier import kaplan_meier
 from clash_grf.estimators import GLM, RMST, Cox, MeanDifference
-from clash_grf.kaplan_meier import kaplan_meier
 from tests.estimators.samples import HORIZON, PLAIN, evidence, needs_lifelines, sample
 from tests.plain_r import rscript
 

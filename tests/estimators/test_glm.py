@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from clash_grf.errors import DataError, PlanError
+from clash_grf.core.errors import DataError, PlanError
 from clash_grf.estimators import GLM, Cox
 from clash_grf.estimators.families import dispersion
 from tests.estimators.samples import VARIANCES, evidence, sample

@@ -5,7 +5,7 @@ import sys
 import pytest
 from pytest import approx
 
-from clash_grf.errors import PlanError
+from clash_grf.core.errors import PlanError
 from clash_grf.estimators import RMST, Cox
 from clash_grf.estimators.guards import ALARM
 from tests.estimators.samples import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import clash_grf as cg
-from clash_grf.learners import folds
+from clash_grf.learners.crossfit import folds
 from tests.trials import trial_of
 
 #: Keyword arguments of `example` for each kind of design.

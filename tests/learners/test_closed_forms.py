@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clash_grf as cg
-from clash_grf.learners import least_squares, linear_design, strata_sums
+from clash_grf.learners.linear import least_squares
+from clash_grf.learners.linear import terms as linear_design
+from clash_grf.learners.strata import sums as strata_sums
 from tests.learners.examples import DESIGNS, example, refitted, stacked
 
 

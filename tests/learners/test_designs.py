@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import clash_grf as cg
-from clash_grf.learners.crossfit import Fitting
+from clash_grf.learners.crossfit.schemes import Fitting
 from tests.learners.examples import SplitOnFirst, frame_of, plan_for, tree
 from tests.trials import trial_of
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clash_grf as cg
+from clash_grf.core.spec import Spec
 from clash_grf.plan_file.parts import TYPES
-from clash_grf.spec import Spec
 from tests.plans import frame, plan
 
 FOLDS = cg.Method(crossfit=cg.KFold(3))

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 from clash_grf.r.convert import from_r, is_r_frame, to_r
 from clash_grf.r.runtime import RWarning
 from tests.r.embedded import holds, r

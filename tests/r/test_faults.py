@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import clash_grf as cg
-from clash_grf.learners.forest_memory import LIMIT_VARIABLE
+from clash_grf.learners.forest.memory import LIMIT_VARIABLE
 from tests.r.embedded import r
 from tests.r.processes import in_new_process
 from tests.r.samples import forest, plan, trial

@@ -2,7 +2,7 @@
 
 import pytest
 
-from clash_grf.errors import DataError
+from clash_grf.core.errors import DataError
 from clash_grf.r.files import read_tables
 from tests.plain_r import rscript
 from tests.r.embedded import holds

@@ -1,7 +1,7 @@
 """A trial whose every name and level would be markup, mathematics or a formula."""
 
 import clash_grf as cg
-from tests.after_stop.planted import plan_for, trial
+from tests.subgroups.planted import plan_for, trial
 
 SITE = "<script>document.title='ran'</script> $x_$"
 HARMED = '"><img src=x onerror="document.title=`ran`">'

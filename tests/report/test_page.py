@@ -11,8 +11,8 @@ import matplotlib
 import pytest
 
 import clash_grf as cg
-from tests.after_stop.planted import people, plan_for, with_times
 from tests.report import marked_up
+from tests.subgroups.planted import people, plan_for, with_times
 
 _QUIET = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "

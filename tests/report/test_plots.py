@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import clash_grf as cg
-from tests.after_stop.planted import people, plan_for, trial, with_times
 from tests.report import marked_up
+from tests.subgroups.planted import people, plan_for, trial, with_times
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 

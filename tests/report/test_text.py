@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import clash_grf as cg
-from clash_grf.printing import figure
+from clash_grf.core.printing import figure
 from tests.plans import frame, plan
 
 

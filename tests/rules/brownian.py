@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import ndtr
 
-from clash_grf.evidence import Evidence
+from clash_grf.core.evidence import Evidence
 from clash_grf.rules import Schedule
 
 QUARTERS = (0.25, 0.5, 0.75, 1.0)

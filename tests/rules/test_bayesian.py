@@ -3,7 +3,7 @@ import math
 import pytest
 from scipy.integrate import quad
 
-from clash_grf.errors import PlanError
+from clash_grf.core.errors import PlanError
 from clash_grf.rules import ExpectedLoss, PosteriorOdds, Schedule
 from tests.rules.brownian import QUARTERS, density, evidence, schedules
 

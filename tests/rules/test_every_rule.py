@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clash_grf import rules
-from clash_grf.evidence import Evidence
+from clash_grf.core.evidence import Evidence
 from tests.rules.brownian import QUARTERS, evidence, schedules, z_paths
 
 CALIBRATED = [

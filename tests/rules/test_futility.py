@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
 from clash_grf.rules import (
     AlphaSpending,
     Betting,

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from clash_grf.errors import PlanError
-from clash_grf.evidence import Evidence
+from clash_grf.core.errors import PlanError
+from clash_grf.core.evidence import Evidence
 from clash_grf.rules import (
     AlphaSpending,
     HaybittlePeto,

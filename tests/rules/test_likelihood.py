@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from clash_grf.errors import PlanError
+from clash_grf.core.errors import PlanError
 from clash_grf.rules import SPRT, MaxSPRT, MixtureSPRT, Schedule, TwoSPRT
 from tests.rules.brownian import QUARTERS, density, evidence, schedules, z_paths
 

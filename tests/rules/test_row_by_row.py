@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from clash_grf.errors import DataError, PlanError
-from clash_grf.evidence import Evidence, Increments
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.rules import SPRT, Betting, Schedule
 from clash_grf.rules.betting import bets
 from tests.rules.brownian import density, evidence

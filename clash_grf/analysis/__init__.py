@@ -1,0 +1,1 @@
+"""One look: its data, the two stages, and a plain result."""

@@ -1,5 +1,0 @@
-"""Data files, as trials store them, read into a pandas frame."""
-
-from clash_grf.data.files.reader import read_table
-
-__all__ = ["read_table"]

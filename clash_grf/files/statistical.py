@@ -1,0 +1,148 @@
+"""Formats that store each column's type: Stata, SAS, SPSS, R and Parquet."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clash_grf.core.errors import DataError
+from clash_grf.files import limits, transport
+from clash_grf.files.contents import Contents
+from clash_grf.files.levels import FEW_LEVELS
+from clash_grf.files.options import Options, option
+from clash_grf.files.spellings import number
+from clash_grf.files.table import Table, Tables
+
+Readers = dict[str, Callable[[], pd.DataFrame]]
+
+
+def stored_tables(contents: Contents, options: Options) -> Tables:
+    readers = _readers(contents)
+
+    def read(name: str) -> Table:
+        source = contents.name
+        if len(readers) > 1:
+            source = f'table "{name}" of {source}'
+        frame = readers[name]()
+        columns = [
+            _decoded(_unless_numbers(column, contents.format), source, options)
+            for _, column in frame.reset_index(drop=True).items()
+        ]
+        result = pd.DataFrame(dict(enumerate(columns)))
+        result.columns = frame.columns
+        return Table(result, source)
+
+    return {name: partial(read, name) for name in readers}
+
+
+def _readers(contents: Contents) -> Readers:
+    if contents.format == "xpt":
+        return transport.members(contents.data)
+    single = {"dta": _stata, "sas7bdat": _sas, "parquet": _parquet}.get(contents.format)
+    if single is not None:
+        return {contents.name: partial(single, contents)}
+    return {name: frame.copy for name, frame in _through_r(contents).items()}
+
+
+def _through_r(contents: Contents) -> dict[str, pd.DataFrame]:
+    from clash_grf.r.files import read_tables
+
+    if contents.on_disk:
+        return read_tables(contents.path, contents.format)
+    # R is given the bytes that were checked against the limits, already unpacked.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, contents.path.stem + "." + contents.format)
+        path.write_bytes(contents.data)
+        return read_tables(path, contents.format)
+
+
+def _stata(contents: Contents) -> pd.DataFrame:
+    data = contents.data
+    if data.startswith(b"<") and b"</stata_dta>" not in data[-64:]:
+        raise ValueError("its closing mark is missing")
+
+    def read(**choices: object) -> pd.DataFrame:
+        # Stata has no ordered type: its codes say nothing of the labels' order.
+        return pd.read_stata(io.BytesIO(data), order_categoricals=False, **choices)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnicodeWarning)
+        try:
+            return read()
+        except ValueError:
+            frame = read(convert_categoricals=False)
+        # pandas refuses a label that two codes share. Such a column keeps its codes.
+        for name in frame.columns:
+            try:
+                frame[name] = read(columns=[name])[name]
+            except ValueError:
+                codes = frame[name].astype("category")
+                frame[name] = codes.cat.rename_categories(lambda code: f"{code:g}")
+        return frame
+
+
+def _sas(contents: Contents) -> pd.DataFrame:
+    with pd.read_sas(
+        io.BytesIO(contents.data), format="sas7bdat", iterator=True
+    ) as sas:
+        expected = sas.row_count
+        limits.check_shape(contents.name, expected, sas.column_count)
+        frame = sas.read()
+    if frame is None or len(frame) != expected:
+        raise ValueError(f"it does not have the {expected:,} rows that it declares")
+    if not all(map(len, frame.columns)):
+        raise DataError(
+            f"{contents.name} has a column whose name cannot be read, as in files from "
+            "haven's write_sas. Save it with write_xpt or saveRDS instead"
+        )
+    return frame
+
+
+def _parquet(contents: Contents) -> pd.DataFrame:
+    frame = pd.read_parquet(io.BytesIO(contents.data))
+    named = [name for name in frame.index.names if name not in (None, *frame.columns)]
+    return frame.reset_index(named) if named else frame
+
+
+def _unless_numbers(column: pd.Series, format: str) -> pd.Series:
+    """Numbers with a label for a few, such as 99 for "unknown", are not a category.
+
+    As one, an age like that would silently become dozens of levels. So would a
+    factor that R made of numbers because one of them was "<5".
+    """
+    if not isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.ordered:
+        return column
+    levels = column.cat.categories.tolist()
+    if format == "dta":
+        mixed = not all(isinstance(level, str) for level in levels)
+    else:
+        numeric = sum(not np.isnan(number(str(level))) for level in levels)
+        # In SPSS only labels make a category. Elsewhere, someone chose to.
+        mixed = (0 if format == "sav" else FEW_LEVELS) < numeric < len(levels)
+    return column.astype(object).infer_objects() if mixed else column
+
+
+def _decoded(column: pd.Series, source: str, options: Options) -> pd.Series:
+    """SAS's bytes as text. Empty text is missing, as SAS means it to be."""
+    if column.dtype != object or pd.api.types.infer_dtype(column) != "bytes":
+        return column
+    codes, values = pd.factorize(column.to_numpy())
+    for encoding in [options.encoding] if options.encoding else ["utf-8", "cp1252"]:
+        try:
+            texts = [value.decode(encoding).strip() or np.nan for value in values]
+        except UnicodeError:
+            continue
+        return pd.Series(np.array([*texts, np.nan], dtype=object)[codes])
+    if not options.may_use(column.name):
+        return column
+    raise DataError(
+        f'column "{column.name}" of {source} is not text in {encoding}. '
+        f"Name its encoding with {option('encoding')}"
+    )

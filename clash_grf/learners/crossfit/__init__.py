@@ -1,0 +1,1 @@
+"""Keeping each row's effect apart from its own outcome."""

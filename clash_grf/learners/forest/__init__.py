@@ -1,0 +1,1 @@
+"""grf's forests."""

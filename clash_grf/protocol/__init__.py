@@ -1,0 +1,1 @@
+"""What is fixed before a trial starts, and which parts fit together."""

@@ -1,0 +1,146 @@
+"""Save a look for R, with a script that recomputes it there."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import r_deps
+from clash_grf.core.errors import DataError
+from clash_grf.r import labels, runtime
+from clash_grf.r.convert import to_r
+
+if TYPE_CHECKING:
+    from clash_grf.analysis.result import Look
+    from clash_grf.data.trial import Trial
+
+FORMAT_VERSION = 1
+
+_SCRIPT = Path(__file__).with_name("recompute.R")
+
+
+def save_for_r(look: Look, path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """Save a look's data, weights and forests as `.rds`, with an R script beside it.
+
+    `Rscript look.R` grows the forests again with grf alone, recomputes the weights
+    and z, and compares them with the look's. It covers z for `MeanDifference` and,
+    with R's survival, for `Cox` with no adjustment; it says what it has left out.
+    The file holds participants' data.
+
+    Args:
+        look: The look.
+        path: A folder, made if need be, for `look.rds` and `look.R`. A path that
+            ends in `.rds` names the file itself, and the script takes that name too.
+
+    Returns:
+        The paths of the two files.
+
+    Raises:
+        DataError: The files cannot be written, or a script of the user's is in the way.
+    """
+    target = Path(path)
+    if target.suffix != ".rds":
+        target /= "look.rds"
+    script, source = target.with_suffix(".R"), _SCRIPT.read_bytes()
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if script.exists() and script.read_bytes() != source:
+            raise DataError(
+                f"{script} exists, and is not this version's script as it was saved. "
+                "Move it, or choose another name."
+            )
+        # Written aside and then moved, so that a failure leaves an older file whole.
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder, target.name)
+            runtime.call("export", "save_look", look=_contents(look), path=draft)
+            script.write_bytes(source)
+            draft.replace(target)
+    except OSError as error:
+        raise DataError(
+            f"{target} cannot be written ({error.strerror}). Choose another place."
+        ) from error
+    return target, script
+
+
+def _contents(look: Look) -> dict[str, Any]:
+    plan, trial, method = look.plan, look._snapshot.trial, look.plan.method
+    index = pd.Index(labels.texts(look.rows.index))
+    columns = {
+        "y": trial.y,
+        "event": trial.event,
+        "treated": trial.treated,
+        "propensity": trial.propensity,
+        "cluster": trial.cluster,
+        "fold": look._fit.fold,
+    }
+    data = pd.DataFrame({k: v for k, v in columns.items() if v is not None}, index)
+    named = {c.name: c.series() for c in (*trial.covariates, *trial.extra)}
+    covariates = pd.DataFrame(named)
+    baseline = look._fit.effects.baseline
+    rows = look.rows.assign(baseline=np.nan if baseline is None else baseline)
+    return {
+        "format": "clash-grf look",
+        "format_version": FORMAT_VERSION,
+        "versions": dict(look.versions),
+        "r_library": str(r_deps.library()),
+        "summary": json.dumps(look.to_dict()),
+        "notes": labels.texts(look.notes),
+        "data": to_r(data),
+        "covariates": to_r(covariates.set_axis(index)),
+        "rows": to_r(rows.set_axis(index)),
+        "forests": list(look.forests),
+        "z": {"weighted": look.z, "pooled": look.pooled.z},
+        "sign": trial.sign,
+        "delta": plan.delta,
+        "margin": method.margin,
+        "variance": method.variance,
+        "dependent": not method.fixes_weights,
+        "estimator": _covered(plan.estimator),
+        "sigma": getattr(plan.estimator, "sigma", None),
+        **_refitting(look, trial),
+    }
+
+
+def _covered(estimator: Any) -> str:
+    """The script's name for an estimator. A user's subclass may compute anything."""
+    own = type(estimator).__module__.startswith("clash_grf.")
+    if not own or getattr(estimator, "columns", None):
+        return "other"
+    names = {"MeanDifference": "mean_difference", "Cox": "cox"}
+    return names.get(type(estimator).__name__, "other")
+
+
+def _refitting(look: Look, trial: Trial) -> dict[str, Any]:
+    """What the script needs to grow each forest again, if the learner is one."""
+    learner, fold = look.plan.learner, look._fit.fold
+    fitted = np.unique(fold[~np.isnan(look._fit.effects.tau)])
+    if not hasattr(learner, "_grf_function") or not len(fitted):
+        return {"fits": [], "matrices": [], "grf": None}
+    batch = getattr(look.plan.method.crossfit, "batch", None)
+    fits, encodings, matrices = [], [], []
+    for number in map(int, fitted):
+        first = None if batch is None else (number - 1) * batch
+        train = (fold != number) | (number == 0) if first is None else slice(first)
+        # Levels are encoded as the training rows have them, which folds may not share.
+        training = trial.covariates.take(train)
+        if training.features not in encodings:
+            encodings.append(training.features)
+            names = list(labels.texts(feature.name for feature in training.features))
+            values = trial.covariates.encoded_like(training).matrix()
+            matrices.append(runtime.Matrix(values, names))
+        matrix = encodings.index(training.features) + 1
+        fits.append({"fold": number, "first_rows": first, "matrix": matrix})
+    arguments = learner._arguments(trial) | {"seed": look.plan.seed}
+    by_row = {
+        name: arguments.pop(name)
+        for name in ("D", "sample.weights", "Y.hat")
+        if np.ndim(arguments.get(name))
+    }
+    grf = {"forest": learner._grf_function, "arguments": arguments, "by_row": by_row}
+    return {"fits": fits, "matrices": matrices, "grf": grf}

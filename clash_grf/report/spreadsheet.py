@@ -1,0 +1,65 @@
+"""A look's participants as a CSV file that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from clash_grf.files.spellings import number, written
+from clash_grf.report.files import write_text
+
+if TYPE_CHECKING:
+    from clash_grf.analysis.result import Look
+
+# Where a semicolon separates fields, a spreadsheet starts a cell after each one.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
+
+
+def to_csv(look: Look, path: str | os.PathLike[str]) -> Path:
+    """Write a line for each participant used, and return the file's path.
+
+    The columns are the data's index, the arm, the outcome as this look saw it, the
+    covariates, and then those of `rows`. Text that a spreadsheet would run as a
+    formula gets an apostrophe before it.
+    """
+    trial, plan, rows = look._snapshot.trial, look.plan, look.rows
+    index = rows.index
+    given: list[tuple[Any, Any]] = [
+        ("row" if name is None else name, index.get_level_values(k))
+        for k, name in enumerate(index.names)
+    ]
+    arms = np.array([look.control.name, look.treated.name], object)
+    given.append((plan.treatment, arms[trial.treated.astype(int)]))
+    given += zip(plan.outcome.columns, (trial.y, trial.event))
+    given += [(column.name, column.as_given()) for column in trial.covariates]
+
+    table: dict[str, Any] = {}
+    for name, values in given:
+        heading = _as_text(name)
+        while heading in table or heading in rows.columns:
+            heading += " (data)"
+        table[heading] = _cells(values)
+    table |= {name: rows[name].to_numpy() for name in rows.columns}
+    text = pd.DataFrame(table).to_csv(index=False, lineterminator="\r\n")
+    # Without the byte order mark, Excel misreads all but ASCII.
+    return write_text(path, text, "utf-8-sig")
+
+
+def _cells(values: Any) -> Any:
+    series = pd.Series(values)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+        numbers = series.to_numpy()
+        whole = (numbers % 1 == 0).all() and (np.abs(numbers) < 2**53).all()
+        return numbers.astype(np.int64) if whole else numbers
+    codes, distinct = pd.factorize(series.to_numpy(object))
+    return np.array([*map(_as_text, distinct), ""], object)[codes]
+
+
+def _as_text(value: object) -> str:
+    text = value if isinstance(value, str) else written(value)
+    return text if np.isfinite(number(text)) else _FORMULA.sub(r"\1'", text)
