@@ -1,11 +1,13 @@
+# The public names. A learner, an estimator or a rule listed here can be named in a
+# plan file, where the first of each kind serves as the example.
 from clash_grf.data.groups import Group as Group
 from clash_grf.subgroups.partial_stop import (
     ate_after_partial_stop as ate_after_partial_stop,
 )
 from clash_grf.files import read_table as read_table
 from clash_grf.data.outcomes import (
-    Binary as Binary,
     Continuous as Continuous,
+    Binary as Binary,
     Count as Count,
 )
 from clash_grf.data.survival import TimeToEvent as TimeToEvent
@@ -16,18 +18,23 @@ from clash_grf.core.errors import (
     RError as RError,
 )
 from clash_grf.estimators import (
-    GLM as GLM,
-    RMST as RMST,
-    Cox as Cox,
+    Estimator as Estimator,
     MeanDifference as MeanDifference,
+    GLM as GLM,
+    Cox as Cox,
+    RMST as RMST,
 )
 from clash_grf.core.evidence import Evidence as Evidence
 from clash_grf.examples import example_data as example_data
 from clash_grf.history import History as History
-from clash_grf.learners.base import CannotFit as CannotFit, Effects as Effects
+from clash_grf.learners.base import (
+    CannotFit as CannotFit,
+    Effects as Effects,
+    Learner as Learner,
+)
 from clash_grf.learners.crossfit.schemes import (
-    KFold as KFold,
     LeaveOneOut as LeaveOneOut,
+    KFold as KFold,
     Progressive as Progressive,
 )
 from clash_grf.learners.forest.learners import (
@@ -53,10 +60,10 @@ from clash_grf.plan_file import (
     write_plan as write_plan,
 )
 from clash_grf.r.convert import from_r as from_r, to_r as to_r
-from clash_grf.analysis.result import Look as Look
+from clash_grf.look import Look as Look
 from clash_grf.rules import (
-    SPRT as SPRT,
     AlphaSpending as AlphaSpending,
+    SPRT as SPRT,
     Betting as Betting,
     ConditionalPower as ConditionalPower,
     ExpectedLoss as ExpectedLoss,
@@ -70,7 +77,7 @@ from clash_grf.rules import (
     TwoSPRT as TwoSPRT,
     WangTsiatis as WangTsiatis,
 )
-from clash_grf.rules.base import Decision as Decision
+from clash_grf.rules.base import Decision as Decision, Rule as Rule
 from clash_grf.simulation.calibration import calibrate as calibrate
 from clash_grf.simulation.curves import plot_power as plot_power
 from clash_grf.simulation.paper import paper_study as paper_study

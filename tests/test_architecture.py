@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,8 @@ ROOT = Path(cg.__file__).parent
 
 #: A part may import only parts that come before it.
 ORDER = """
-    core r files data examples learners estimators rules subgroups protocol analysis
-    report history plan plan_file monitor simulation demo cli moved __main__
+    core moved r files data examples learners estimators rules subgroups protocol
+    analysis report look history plan plan_file monitor simulation demo cli __main__
 """.split()
 
 SOURCES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py")
@@ -20,33 +21,73 @@ def part_of(path):
     return path.relative_to(ROOT).parts[0].removesuffix(".py")
 
 
-def imports(node):
-    """Every module that the code imports when it runs, in functions too."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        assert node.level == 0, "imports are absolute"
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child)
+def name_of(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
+
+
+MODULES = {name_of(path).removesuffix(".__init__"): path for path in SOURCES}
+TREES = {path: ast.parse(path.read_bytes()) for path in SOURCES}
 
 
 def imported_by(path):
-    return [name.split(".") for name in imports(ast.parse(path.read_bytes()))]
+    """Every import: at the top, in a function, or for annotations alone."""
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def needed_by(path):
+    """This package's files that `path` imports. A released path is a `KeyError`."""
+    for name in imported_by(path):
+        if name[0] == "clash_grf" and name[1:] not in ([], ["__version__"]):
+            yield MODULES.get(".".join(name)) or MODULES[".".join(name[:-1])]
 
 
 def test_imports_flow_one_way():
     assert {part_of(path) for path in SOURCES} == set(ORDER)
     backwards = [
-        f"{path.relative_to(ROOT)} imports {'.'.join(name)}"
+        f"{name_of(path)} imports {name_of(needed)}"
         for path in SOURCES
-        for name in imported_by(path)
-        if name[0] == "clash_grf" and name[1:] not in ([], ["__version__"])
-        if ORDER.index(name[1]) > ORDER.index(part_of(path))
+        for needed in needed_by(path)
+        if ORDER.index(part_of(needed)) > ORDER.index(part_of(path))
     ]
     assert backwards == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {name_of(path): set(map(name_of, needed_by(path))) for path in SOURCES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(SOURCES)
+
+
+def test_no_module_reads_the_private_names_of_another():
+    def private(name):
+        return name.startswith("_") and not name.endswith("__")
+
+    def defined(tree):
+        for node in ast.walk(tree):
+            if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
+                yield node.name
+            elif isinstance(getattr(node, "ctx", None), ast.Store):
+                yield getattr(node, "id", None) or getattr(node, "attr", "")
+
+    ours = {name for tree in TREES.values() for name in defined(tree)}
+    found = []
+    for path, tree in TREES.items():
+        read = {name[-1] for name in imported_by(path) if name[0] == "clash_grf"}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute):
+                if ast.unparse(node.value) not in ("self", "cls", "super()"):
+                    read.add(node.attr)
+        foreign = read & ours - set(defined(tree))
+        found += [f"{name_of(path)} reads {name}" for name in filter(private, foreign)]
+    assert found == []
+
+
+def test_the_root_holds_few_modules():
+    assert len(list(ROOT.glob("[a-z]*.py"))) <= 8
 
 
 @pytest.mark.parametrize("library, parts", [("rpy2", {"r"}), ("argparse", {"cli"})])

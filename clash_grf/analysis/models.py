@@ -1,15 +1,15 @@
-"""Questions put to a look's fitted models. Each function is a method of `Look`."""
+"""Questions put to a look's fitted models."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Hashable, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from clash_grf.analysis.result import Result
+from clash_grf.core.adapter import name_of
 from clash_grf.core.errors import PlanError
 from clash_grf.data import columns
 from clash_grf.data.conditions import measured
@@ -18,35 +18,19 @@ from clash_grf.data.frames import as_frame, find_column
 from clash_grf.learners.crossfit import folds
 from clash_grf.learners.forest import diagnostics
 from clash_grf.learners.weights import harm_weights
-from clash_grf.report import for_r as export
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
 
 _KEEP = "Take the look with keep_forests=True"
 
 
-def predict(look: Look, data: Any) -> pd.DataFrame:
-    """The effect for new participants, from the models that the look kept.
-
-    Under `KFold` the folds' effects and standard errors are averaged, which errs
-    towards a larger standard error. Under `Progressive` the last model answers. For
-    the look's own participants use `rows`, which leaves out their own outcomes.
-
-    Args:
-        data: A frame, or the path of a data file, with the plan's covariates.
-
-    Returns:
-        `tau` (positive for harm), `se` and `harm_probability`, on the data's index.
-        They are NaN where the learner has no answer.
-    """
-    name = folds.name_of(look.plan.learner)
-    if not look._fit.models:
+def predict(look: Result, data: Any) -> pd.DataFrame:
+    """The effect for new participants, from the models that the look kept."""
+    name = name_of(look.plan.learner)
+    if not look.stage_one.fit.models:
         raise PlanError(
             f"This look holds no fitted model of {name} to predict from. {_KEEP}, "
             "under LeaveOneOut() or KFold(5), with a learner that fits one."
         )
-    trial, frame = look._snapshot.trial, as_frame(data, look.plan.covariates)
+    trial, frame = look.snapshot.trial, as_frame(data, look.plan.covariates)
     new = tuple(_read_like(known, frame) for known in trial.covariates)
     answers = [
         folds.checked(
@@ -64,10 +48,10 @@ def predict(look: Look, data: Any) -> pd.DataFrame:
     return pd.DataFrame({"tau": tau, "se": se, "harm_probability": chance}, frame.index)
 
 
-def _with_training_rows(look: Look) -> list[tuple[Any, Covariates]]:
+def _with_training_rows(look: Result) -> list[tuple[Any, Covariates]]:
     """The models that answer, each with the rows that set its encoding."""
-    fit, covariates = look._fit, look._snapshot.trial.covariates
-    batch = getattr(look.plan.method.crossfit, "batch", None)
+    fit, covariates = look.stage_one.fit, look.snapshot.trial.covariates
+    batch = look.plan.method.batch
     if batch is not None:
         last = fit.fold[~np.isnan(fit.effects.tau)].max(initial=0) or fit.fold.max()
         return [(fit.models[-1], covariates.take(slice((int(last) - 1) * batch)))]
@@ -92,17 +76,9 @@ def _read_like(known: Covariate, frame: pd.DataFrame) -> Covariate:
 
 
 def variable_importance(
-    look: Look, *, decay_exponent: float = 2, max_depth: int = 4
+    look: Result, decay_exponent: float, max_depth: int
 ) -> pd.DataFrame:
-    """How often grf splits on each feature near the root, averaged over the forests.
-
-    Args:
-        decay_exponent: How fast a split counts for less with its depth.
-        max_depth: The deepest split that counts.
-
-    Returns:
-        The column `importance`, which sums to one, by feature and largest first.
-    """
+    """How often grf splits on each feature near the root, averaged over the forests."""
     tables = [
         diagnostics.variable_importance(
             forest, decay_exponent=decay_exponent, max_depth=max_depth
@@ -113,55 +89,7 @@ def variable_importance(
     return mean.sort_values("importance", ascending=False, kind="stable")
 
 
-def calibration_test(look: Look, *, vcov_type: str = "HC3") -> pd.DataFrame:
-    """grf's `test_calibration`: are the predicted effects right, and do they vary?
-
-    Its p-values are one-sided, and make no allowance for repeated looks.
-
-    Args:
-        vcov_type: The robust covariance, from `"HC0"` to `"HC3"`.
-
-    Returns:
-        `estimate`, `se`, `t` and `p_value` for the terms `mean` and `differential`,
-        whose estimates should be near 1. Several forests give a block of rows each.
-    """
-    return _each(look, diagnostics.calibration_test, vcov_type=vcov_type)
-
-
-def best_linear_projection(
-    look: Look, covariates: Sequence[Hashable] | None = None, *, vcov_type: str = "HC3"
-) -> pd.DataFrame:
-    """grf's doubly robust linear regression of the effect on covariates.
-
-    As in grf, the effect is treated minus control: it is not turned so that positive
-    is harm.
-
-    Args:
-        covariates: Those to regress on, all by default.
-        vcov_type: The robust covariance, from `"HC0"` to `"HC3"`.
-
-    Returns:
-        `estimate`, `se`, `t` and two-sided `p_value`, by term. Several forests give
-        a block of rows each.
-    """
-    project = diagnostics.best_linear_projection
-    return _each(look, project, covariates=covariates, vcov_type=vcov_type)
-
-
-def save_for_r(look: Look, path: str | os.PathLike[str]) -> tuple[Path, Path]:
-    """Save the data, weights and forests for R, with a script that recomputes them.
-
-    Args:
-        path: The `.rds` file to write. It holds participants' data. The script goes
-            beside it, under the same name with `.R`.
-
-    Returns:
-        The paths of the two files.
-    """
-    return export.save_for_r(look, path)
-
-
-def _forests(look: Look) -> tuple[Any, ...]:
+def _forests(look: Result) -> tuple[Any, ...]:
     if not look.forests:
         raise PlanError(
             f"This look holds no grf forest. {_KEEP} and a forest as its learner."
@@ -169,6 +97,9 @@ def _forests(look: Look) -> tuple[Any, ...]:
     return look.forests
 
 
-def _each(look: Look, table: Callable[..., pd.DataFrame], **given: Any) -> pd.DataFrame:
+def by_forest(
+    look: Result, table: Callable[..., pd.DataFrame], **given: Any
+) -> pd.DataFrame:
+    """One of grf's summaries, with a block of rows for each forest."""
     tables = {k: table(forest, **given) for k, forest in enumerate(_forests(look))}
     return tables[0] if len(tables) == 1 else pd.concat(tables, names=["forest"])

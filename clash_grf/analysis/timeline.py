@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clash_grf.core.arrays import Floats, Rows
 from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.notes import warning
 from clash_grf.data.accounting import Arm, account
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.schedules import LookTime, as_time
 from clash_grf.data.survival import COMPETING, DAYS_IN, ROUNDING, FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.files.date_spellings import EPOCH
-
-if TYPE_CHECKING:
-    from clash_grf.plan import Plan
+from clash_grf.protocol.protocol import Protocol
 
 #: The share of the planned trial that may pass with next to no contact.
 LONGEST_GAP = 0.15
@@ -35,7 +34,7 @@ class Snapshot:
         treated: The treated arm in numbers.
         control: The control arm in numbers.
         notes: What a reader must know of these data.
-        time: The fraction of the planned end that the look has reached.
+        fraction: The fraction of the planned end that the look has reached.
         planned: The planned looks as such fractions.
         as_of: On a calendar, the look's date or time.
     """
@@ -45,9 +44,14 @@ class Snapshot:
     treated: Arm
     control: Arm
     notes: tuple[str, ...]
-    time: float
+    fraction: float
     planned: tuple[float, ...]
     as_of: datetime.date | float | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "time" in state:  # Pickled by 0.1.0.
+            state["fraction"] = state.pop("time")
+        vars(self).update(state)
 
     @property
     def information(self) -> int:
@@ -64,12 +68,12 @@ class Timeline:
         reached: How far along it the data go.
     """
 
-    def __init__(self, plan: Plan, cohort: Cohort, as_of: Any = None) -> None:
+    def __init__(self, plan: Protocol, cohort: Cohort, as_of: Any = None) -> None:
         self.plan, self.cohort = plan, cohort
         self._start = 0.0
         self._day = np.inf
         self.reached = float(len(cohort.trial))
-        if as_of is not None and getattr(plan.outcome, "entry", None) is None:
+        if as_of is not None and plan.outcome.entry is None:
             raise PlanError("as_of needs a TimeToEvent outcome with entry=.")
         if cohort.follow_up is not None:
             self._place_follow_up(cohort.follow_up.take(cohort.used), as_of)
@@ -187,16 +191,15 @@ class Timeline:
                 reached = float(trial.event.sum())
         treated, control, counted = account(cohort, enrolled, trial)
         if at is None and (doubt := self.doubtful_date):
-            notes.append(f"WARNING: {doubt}")
+            notes.append(warning("doubtful-date", doubt))
         planned = tuple(map(self.fraction, self.planned)) or (1.0,)
-        time = self.fraction(reached)
         return Snapshot(
             trial,
             cohort.index,
             treated,
             control,
             (*counted, *notes),
-            time,
+            self.fraction(reached),
             planned,
             as_of,
         )

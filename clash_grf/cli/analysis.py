@@ -6,12 +6,12 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from clash_grf.analysis.result import Look
 from clash_grf.cli import streams
 from clash_grf.cli.flags import given
 from clash_grf.cli.inputs import data_of, plan_of
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import CROSSED, RAN
+from clash_grf.look import Look
 
 #: The method of a result that each flag calls.
 _WRITERS = {"report": "to_html", "csv": "to_csv", "save_for_r": "save_for_r"}

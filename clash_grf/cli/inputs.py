@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Hashable, Iterable
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,6 +13,7 @@ import clash_grf as cg
 from clash_grf.cli import flags
 from clash_grf.cli.flags import flag, given
 from clash_grf.core.errors import PlanError, listed
+from clash_grf.learners.base import with_threads
 
 _REQUIRED = ("outcome", "treatment", "covariates", "delta")
 _AS_GIVEN = (
@@ -36,7 +37,7 @@ def plan_of(options: Namespace) -> cg.Plan:
         plan = cg.read_plan(options.plan)
     if getattr(options, "threads", None) is None:
         return plan
-    return replace(plan, learner=_with_threads(plan.learner, options.threads))
+    return replace(plan, learner=with_threads(plan.learner, options.threads))
 
 
 def refuse(options: Namespace, names: Iterable[str], when: str) -> None:
@@ -86,11 +87,3 @@ def _learner(options: Namespace, survival: bool) -> Any:
         return getattr(cg, options.learner.capitalize())()
     forest = cg.CausalSurvivalForest if survival else cg.CausalForest
     return forest() if options.trees is None else forest(options.trees)
-
-
-def _with_threads(learner: Any, threads: int) -> Any:
-    if hasattr(learner, "num_threads"):
-        return replace(learner, num_threads=threads)
-    if is_dataclass(getattr(learner, "learner", None)):
-        return replace(learner, learner=_with_threads(learner.learner, threads))
-    return learner

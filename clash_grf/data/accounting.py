@@ -8,6 +8,7 @@ import numpy as np
 
 from clash_grf.core.arrays import Rows
 from clash_grf.core.errors import listed
+from clash_grf.core.notes import warning
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.covariates import Covariate
@@ -59,8 +60,11 @@ def account(
     empty = [c.name for c in trial.covariates if _has_no_values(c)]
     if empty and len(trial):
         notes.append(
-            f"WARNING: No participant has a value of {listed(empty)}, so a group "
-            "marked out by that cannot be found."
+            warning(
+                "empty-covariate",
+                f"No participant has a value of {listed(empty)}, so a group "
+                "marked out by that cannot be found.",
+            )
         )
     return treated, control, tuple(notes)
 

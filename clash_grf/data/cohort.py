@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,37 @@ from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError
 from clash_grf.data import columns
 from clash_grf.data.arms import TREATED, Arms, read_arms
-from clash_grf.data.choices import refuse
+from clash_grf.data.choices import Level, refuse
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.outcomes import Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
 
-if TYPE_CHECKING:
-    from clash_grf.plan import Plan
+
+@dataclass(frozen=True)
+class Roles:
+    """What each column is for, under the names of a plan's arguments."""
+
+    outcome: Outcome
+    treatment: Hashable
+    treated: Level | None = None
+    control: Level | None = None
+    propensity: float | Hashable = 0.5
+    cluster: Hashable | None = None
+    id: Hashable | None = None
+    covariates: Sequence[Hashable] = ()
+    extra_columns: Sequence[Hashable] = ()
+    #: Whether the rows must be in order of arrival.
+    in_order: bool = False
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        propensity = None if isinstance(self.propensity, float) else self.propensity
+        named = (*self.outcome.columns, self.treatment, *self.covariates)
+        optional = (propensity, self.cluster, self.id, *self.extra_columns)
+        return tuple(dict.fromkeys(n for n in (*named, *optional) if n is not None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,47 +65,49 @@ class Cohort:
     follow_up: FollowUp | None = None
 
 
-def read_cohort(data: Any, plan: Plan, exclude: Booleans | None = None) -> Cohort:
-    """Check `data` against `plan`, leaving out any rows that `exclude` marks.
+def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Cohort:
+    """Check `data` against `roles`, leaving out any rows that `exclude` marks.
 
     The values are copies, so a look is safe from later changes to the frame.
     """
-    frame = as_frame(data, plan.columns)
+    frame = as_frame(data, roles.columns)
     if exclude is not None:
         frame = frame[~exclude]
     if not len(frame):
         raise DataError("The data have no rows.")
-    treatment = find_column(frame, plan.treatment, "treatment")
-    outcome, follow_up = plan.outcome, None
+    treatment = find_column(frame, roles.treatment, "treatment")
+    outcome, follow_up = roles.outcome, None
     if isinstance(outcome, TimeToEvent):
         follow_up = outcome.read(frame)
         y, known = follow_up.time, follow_up.known
     else:
         y = outcome.read(find_column(frame, outcome.column, "outcome"))
         known = ~np.isnan(y)
-    arms = read_arms(treatment, plan.treated, plan.control)
+    arms = read_arms(treatment, roles.treated, roles.control)
     used = known & (arms.codes <= TREATED)
     if not used.any():
         raise DataError(
             f'No row in either arm has a value of "{outcome.columns[0]}" yet.'
         )
     rows: Rows = slice(None) if used.all() else used
-    if plan.id is not None and plan.cluster is None:
-        _check_ids(find_column(frame, plan.id, "id"), used)
+    if roles.id is not None and roles.cluster is None:
+        _check_ids(find_column(frame, roles.id, "id"), used)
     trial = Trial(
         kind=outcome.kind,
         y=y[used],
         treated=arms.codes[rows].astype(float),
-        propensity=_propensity(frame, plan.propensity, used),
-        covariates=read_covariates(frame, plan.covariates, "covariate").take(rows),
+        propensity=_propensity(frame, roles.propensity, used),
+        covariates=read_covariates(frame, roles.covariates, "covariate").take(rows),
         sign=outcome.sign,
-        extra=read_covariates(frame, plan.extra_columns, "in the plan").take(rows),
+        extra=read_covariates(frame, roles.extra_columns, "in the plan").take(rows),
         position=np.flatnonzero(used),
-        cluster=None if plan.cluster is None else _clusters(frame, plan.cluster, used),
+        cluster=None
+        if roles.cluster is None
+        else _clusters(frame, roles.cluster, used),
     )
-    if isinstance(plan.propensity, str):
-        check_propensity(trial, plan.propensity)
-    if plan.method.fixes_weights:
+    if isinstance(roles.propensity, str):
+        check_propensity(trial, roles.propensity)
+    if roles.in_order:
         check_arrival_order(trial, "Progressive")
     return Cohort(trial, frame.index, arms, used, follow_up)
 

@@ -14,6 +14,7 @@ from clash_grf.core.errors import DataError, listed
 from clash_grf.core.spec import Spec, column_name, one_of
 from clash_grf.data import columns
 from clash_grf.data.choices import Level, find_level, known_levels, refuse
+from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Kind
 
 
@@ -21,6 +22,8 @@ from clash_grf.data.trial import Kind
 class _Measured(Spec):
     column: Hashable
     harm: Literal["higher", "lower"] = "higher"
+
+    entry: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         column_name("column", self.column)
@@ -108,3 +111,6 @@ class Count(_Measured):
             "is not a count: correct it, or make the outcome continuous",
         )
         return values
+
+
+Outcome = Continuous | Binary | Count | TimeToEvent

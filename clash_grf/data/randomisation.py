@@ -6,6 +6,7 @@ import numpy as np
 
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.errors import DataError
+from clash_grf.core.notes import warning
 from clash_grf.data.trial import Trial
 
 #: A statistic this many standard errors out happens once in a thousand looks.
@@ -46,8 +47,11 @@ def allocation_warnings(trial: Trial) -> list[str]:
     else:
         return []
     return [
-        f"WARNING: {found}. The test relies on the propensity: correct it "
-        "(propensity=, --propensity), or find out why rows are missing."
+        warning(
+            "allocation",
+            f"{found}. The test relies on the propensity: correct it "
+            "(propensity=, --propensity), or find out why rows are missing.",
+        )
     ]
 
 

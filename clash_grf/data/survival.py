@@ -11,6 +11,7 @@ import pandas as pd
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.notes import warning
 from clash_grf.core.spec import Spec, column_name, number, one_of
 from clash_grf.data import columns
 from clash_grf.data.choices import Level, find_level, known_levels, refuse
@@ -193,9 +194,12 @@ class TimeToEvent(Spec):
         notes: tuple[str, ...] = ()
         if self.censored_level is not None and censored < 0 and others:
             notes = (
-                f'WARNING: No row of "{series.name}" is "{self.censored_level}" '
-                f"(censored_level=), so every row with {listed(others)} is read as a "
-                "competing event.",
+                warning(
+                    "censored-level",
+                    f'No row of "{series.name}" is "{self.censored_level}" '
+                    f"(censored_level=), so every row with {listed(others)} is read "
+                    "as a competing event.",
+                ),
             )
         elif self.censored_level is None and censored >= 0:
             if censored != columns.level_code(levels, 0):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import ClassVar, Literal
 
+from clash_grf.core.adapter import Adapter
 from clash_grf.core.arrays import Floats
 from clash_grf.core.evidence import Evidence
 from clash_grf.data.trial import Kind, Trial
@@ -33,20 +35,31 @@ class Weighting:
     first_batch: int | None = None
 
 
-class Estimator(Protocol):
-    """A weighted comparison of the two arms.
+class Estimator:
+    """Stage 2: a weighted comparison of the two arms. Define `evidence`.
 
-    It may also have `columns`, names of further columns that it wants in
-    `trial.extra`, and `has_increments = True` if its evidence carries them.
+    Attributes:
+        kinds: The kinds of outcome that it suits; by default all but survival.
+        scale: What the estimate is, for a reader: "log odds ratio".
+        columns: The names of further columns that it wants in `trial.extra`.
+        has_increments: Whether its evidence carries each row's part.
     """
 
-    @property
-    def kinds(self) -> tuple[Kind, ...]:
-        """The outcome kinds that it suits."""
-
-    @property
-    def scale(self) -> str:
-        """What the estimate is, for a reader: "log odds ratio"."""
+    kinds: ClassVar[tuple[Kind, ...]] = ("continuous", "binary", "count")
+    scale: ClassVar[str] = "effect"
+    columns: ClassVar[tuple[Hashable, ...]] = ()
+    has_increments: ClassVar[bool] = False
+    #: The column of times at risk, if outcomes are rates.
+    exposure: Hashable | None = None
 
     def evidence(self, trial: Trial, weighting: Weighting) -> Evidence:
         """The effect, turned so that positive is harm."""
+        raise NotImplementedError
+
+
+class _OwnEstimator(Adapter, Estimator):
+    reads = "evidence kinds scale columns has_increments exposure"
+
+
+def as_estimator(given: object) -> Estimator:
+    return given if isinstance(given, Estimator) else _OwnEstimator(given)

@@ -14,7 +14,7 @@ from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import Spec, column_names
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.estimators.base import Weighting
+from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.cox_lifelines import fit_with_lifelines, require_lifelines
 from clash_grf.estimators.design import (
     adjusting_terms,
@@ -41,7 +41,7 @@ from clash_grf.estimators.wald import wald_test
 
 
 @dataclass(frozen=True)
-class Cox(Spec):
+class Cox(Spec, Estimator):
     """The log hazard ratio of a weighted Cox model, with Efron's ties.
 
     It uses all follow-up, whatever the horizon. With `adjust` or `strata` it needs
@@ -67,7 +67,7 @@ class Cox(Spec):
                 raise PlanError(f'"{name}" is in both adjust and strata: choose one.')
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """The further columns that the model reads."""
         return self.adjust + self.strata
 

@@ -13,7 +13,7 @@ from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import Spec, column_names
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.estimators.base import Weighting
+from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.design import (
     adjusting_terms,
     exposure_of,
@@ -42,7 +42,7 @@ from clash_grf.estimators.wald import residual_variance, wald_test
 
 
 @dataclass(frozen=True)
-class GLM(Spec):
+class GLM(Spec, Estimator):
     """The treatment's coefficient in a weighted generalised linear model.
 
     Args:
@@ -73,17 +73,17 @@ class GLM(Spec):
             )
 
     @property
-    def kinds(self) -> tuple[Kind, ...]:
+    def kinds(self) -> tuple[Kind, ...]:  # type: ignore[override]
         """The outcome kinds that the family suits."""
         return FAMILIES[self.family].kinds
 
     @property
-    def scale(self) -> str:
+    def scale(self) -> str:  # type: ignore[override]
         """What the estimate is, such as "log odds ratio"."""
         return FAMILIES[self.family].scale
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """The further columns that the model reads."""
         exposure = () if self.exposure is None else (self.exposure,)
         return tuple(dict.fromkeys(exposure + self.adjust))

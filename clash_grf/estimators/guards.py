@@ -10,6 +10,7 @@ import numpy as np
 
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.evidence import Evidence
+from clash_grf.core.notes import ALARM, Note, concern
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.sums import ARMS, Clusters, by_arm
@@ -22,9 +23,6 @@ LEAST_WEIGHT = {"calibrated": 10.0, "frequency": 1.0, "kish": 0.01}
 #: The least effective number of rows, and of clusters, in each arm: a variance
 #: needs more than one, and two of unequal weight count as a little under two.
 LEAST_EFFECTIVE = 1.5
-
-#: Opens the note of a look whose test is silent although the data look harmful.
-ALARM = "POSSIBLE HARM THAT THIS TEST CANNOT MEASURE"
 
 NO_CONVERGENCE = "the model's fit did not converge"
 
@@ -43,7 +41,7 @@ def guarded(
             _require_weight(trial, weighting)
             found = test(trial, weighting)
     except NoSignal as reason:
-        return Evidence.none(str(reason))
+        return Evidence.none(reason.args[0])
     numbers = (found.estimate, found.se, found.z, found.information)
     if found.has_signal and all(x is not None and math.isfinite(x) for x in numbers):
         return found
@@ -109,10 +107,11 @@ def unmeasurable(reason: str, harmful: bool) -> NoSignal:
     return NoSignal(alarm(reason) if harmful else reason)
 
 
-def alarm(reason: str) -> str:
-    return (
+def alarm(reason: str) -> Note:
+    return concern(
+        "unmeasurable-harm",
         f"{ALARM}: {reason}; the treated arm has fared worse, so this is NOT "
-        "evidence of safety, and the outcomes must be reviewed by arm"
+        "evidence of safety, and the outcomes must be reviewed by arm",
     )
 
 

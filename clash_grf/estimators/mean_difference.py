@@ -11,8 +11,8 @@ import numpy as np
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.core.spec import Spec, number
-from clash_grf.data.trial import Kind, Trial
-from clash_grf.estimators.base import Weighting
+from clash_grf.data.trial import Trial
+from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.guards import (
     guarded,
     noted,
@@ -25,7 +25,7 @@ from clash_grf.estimators.wald import residual_variance, wald_test
 
 
 @dataclass(frozen=True)
-class MeanDifference(Spec):
+class MeanDifference(Spec, Estimator):
     """The weighted difference between the arms' means, in the outcome's units.
 
     Args:
@@ -37,7 +37,6 @@ class MeanDifference(Spec):
 
     sigma: float | None = None
 
-    kinds: ClassVar[tuple[Kind, ...]] = ("continuous", "binary", "count")
     scale: ClassVar[str] = "difference in means"
     has_increments: ClassVar[bool] = True
 

@@ -14,7 +14,7 @@ from clash_grf.core.evidence import Evidence
 from clash_grf.core.kaplan_meier import SurvivalCurve, curve_on
 from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Kind, Trial
-from clash_grf.estimators.base import Weighting
+from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.guards import NoSignal, guarded, noted, unmeasurable
 from clash_grf.estimators.score import balanced_weight, score_test, with_coefficient
 from clash_grf.estimators.sums import ARMS, by_arm
@@ -22,7 +22,7 @@ from clash_grf.estimators.wald import wald_test
 
 
 @dataclass(frozen=True)
-class RMST(Spec):
+class RMST(Spec, Estimator):
     """The difference in mean event-free time up to the outcome's `horizon`.
 
     It is the area between the arms' weighted Kaplan-Meier curves, in the units of

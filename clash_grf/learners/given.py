@@ -12,7 +12,7 @@ from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.spec import Spec, column_name
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import Effects
+from clash_grf.learners.base import Effects, Learner
 
 _UNCHECKED = (
     "Stage 1's effects were computed elsewhere. The test holds only if no row's "
@@ -22,7 +22,7 @@ _UNCHECKED = (
 
 
 @dataclass(frozen=True)
-class GivenEffects(Spec):
+class GivenEffects(Spec, Learner):
     """Effects and standard errors that you computed, as columns of the data.
 
     You answer for their being out of sample: if a row's outcome, or its cluster's,
@@ -53,7 +53,7 @@ class GivenEffects(Spec):
             raise PlanError("GivenEffects names one column twice: give each its own.")
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """The columns of the data that it reads."""
         return tuple(c for c in (self.tau, self.se, self.baseline) if c is not None)
 

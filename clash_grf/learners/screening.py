@@ -9,16 +9,28 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import log_ndtr
 
+from clash_grf.core.adapter import name_of
 from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import PlanError
 from clash_grf.core.spec import Spec, one_of, whole_number
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import PLAIN_KINDS, Effects
+from clash_grf.learners.base import (
+    Effects,
+    Learner,
+    as_learner,
+    defines,
+    forest_of,
+    with_threads,
+)
 from clash_grf.learners.crossfit import folds
 from clash_grf.learners.crossfit.schemes import KFold
 from clash_grf.learners.forest.diagnostics import variable_importance
-from clash_grf.learners.forest.learners import CausalForest, CausalSurvivalForest
+from clash_grf.learners.forest.learners import (
+    CausalForest,
+    CausalSurvivalForest,
+    Forest,
+)
 from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.r import labels
 
@@ -26,7 +38,7 @@ _PILOT_TREES = 500
 
 
 @dataclass(frozen=True)
-class Screened(Spec):
+class Screened(Spec, Learner):
     """A learner that sees only the covariates most likely to change the effect.
 
     They are chosen afresh inside each training fold, so no row's outcome helps to
@@ -42,29 +54,44 @@ class Screened(Spec):
             settings of `learner` if that is a forest, and otherwise 500 trees.
     """
 
-    learner: Any
+    learner: Learner
     keep: int = 10
     by: Literal["interaction", "importance"] = "interaction"
 
     def __post_init__(self) -> None:
-        if hasattr(self.learner, "leave_one_out") and not hasattr(self.learner, "fit"):
+        if defines(self._inner, "leave_one_out") and not defines(self._inner, "fit"):
             raise PlanError(
-                f"{folds.name_of(self.learner)} is already fitted, so there is nothing "
+                f"{name_of(self.learner)} is already fitted, so there is nothing "
                 "to screen: use it without Screened."
             )
-        KFold().check(self.learner)
+        KFold().check(self._inner)
         self._set("keep", whole_number("Screened's keep", self.keep))
         one_of("Screened's by", self.by, ("interaction", "importance"))
 
     @property
-    def kinds(self) -> tuple[str, ...]:
+    def kinds(self) -> tuple[str, ...]:  # type: ignore[override]
         """The kinds of outcome that its learner can fit."""
-        return getattr(self.learner, "kinds", PLAIN_KINDS)
+        return self._inner.kinds
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """Further columns of the data that its learner reads."""
-        return getattr(self.learner, "columns", ())
+        return self._inner.columns
+
+    @property
+    def uses_grf(self) -> bool:  # type: ignore[override]
+        return self.by == "importance" or self._inner.uses_grf
+
+    @property
+    def survival_probability(self) -> bool:  # type: ignore[override]
+        return self._inner.survival_probability
+
+    @property
+    def _inner(self) -> Learner:
+        return as_learner(self.learner)
+
+    def with_threads(self, threads: int) -> Learner:
+        return replace(self, learner=with_threads(self.learner, threads))
 
     def fit(self, trial: Trial, seed: int) -> ScreenedModel:
         """Screen on the rows of `trial`, and fit the learner to the same rows."""
@@ -77,10 +104,10 @@ class Screened(Spec):
             best = set(sorted(names, key=lambda name: -importance[name])[: self.keep])
             names = [name for name in names if name in best]
         narrow = replace(trial, covariates=trial.covariates.select(names))
-        return ScreenedModel(tuple(names), folds.fit(self.learner, narrow, seed))
+        return ScreenedModel(tuple(names), folds.fit(self._inner, narrow, seed))
 
-    def _pilot(self, trial: Trial) -> CausalForest | CausalSurvivalForest:
-        if isinstance(self.learner, (CausalForest, CausalSurvivalForest)):
+    def _pilot(self, trial: Trial) -> Forest:
+        if isinstance(self.learner, Forest):
             return self.learner
         forest = CausalSurvivalForest if trial.kind == "survival" else CausalForest
         return forest(_PILOT_TREES)
@@ -96,14 +123,14 @@ class ScreenedModel:
     @property
     def forest(self) -> Any:
         """The grf forest on the kept covariates, or `None` for other learners."""
-        return getattr(self.fitted.model, "forest", None)
+        return forest_of(self.fitted.model)
 
     def predict(self, covariates: Covariates) -> Effects:
         """Effects for new rows, from their kept covariates."""
         return self.fitted.predict(covariates.select(self.kept))
 
 
-def _importances(pilot: Any, trial: Trial, seed: int) -> dict[Hashable, float]:
+def _importances(pilot: Forest, trial: Trial, seed: int) -> dict[Hashable, float]:
     """Each covariate's share of a pilot forest's splits, over all its features."""
     features = trial.covariates.features
     found = variable_importance(pilot.fit(trial, seed).forest)["importance"].fillna(0)

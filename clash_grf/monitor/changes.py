@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from clash_grf.core.errors import DataError
+from clash_grf.core.notes import warning
 from clash_grf.data.schedules import as_time
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry
@@ -55,8 +56,11 @@ def notes_on_changes(cut: Cut, last: Entry) -> list[str]:
     fixed = cut.plan.method.fixes_weights
     if fixed and cut.in_order(then["participants"]) != then["in_order"]:
         notes.append(
-            f"WARNING: The rows of look {number} no longer come first, unchanged and "
-            "in order, so their Progressive weights have been refitted. The guarantee "
-            "at any stopping time assumes that they never are."
+            warning(
+                "weights-refitted",
+                f"The rows of look {number} no longer come first, unchanged and "
+                "in order, so their Progressive weights have been refitted. The "
+                "guarantee at any stopping time assumes that they never are.",
+            )
         )
     return notes

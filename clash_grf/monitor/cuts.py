@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clash_grf.analysis.timeline import EPOCH, Timeline
+from clash_grf.analysis.timeline import Timeline
 from clash_grf.core.arrays import Booleans, Floats, Rows
 from clash_grf.core.spec import settings
 from clash_grf.data import columns
@@ -23,7 +23,8 @@ from clash_grf.data.cohort import read_cohort, read_covariates
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.schedules import LookTime, as_time
-from clash_grf.data.survival import DAYS_IN, ROUNDING
+from clash_grf.data.survival import DAYS_IN, ROUNDING, TimeToEvent
+from clash_grf.files.date_spellings import EPOCH
 from clash_grf.plan import Plan
 
 #: Eight bytes for each value, in a row for each participant.
@@ -45,7 +46,7 @@ class Cut:
 
     def __init__(self, plan: Plan, data: Any, as_of: Any = None) -> None:
         self.plan, self.frame = plan, as_frame(data, plan.columns)
-        self.cohort = read_cohort(self.frame, plan)
+        self.cohort = read_cohort(self.frame, plan.roles)
         timeline = Timeline(plan, self.cohort, as_of)
         self.snapshot, self.doubt = timeline.snapshot(), timeline.doubtful_date
         self.as_of = None if as_of is None else as_time("as_of", as_of)
@@ -102,7 +103,8 @@ class Cut:
         cutoff = as_time("as_of", day)
         if not isinstance(cutoff, datetime.date):
             return times <= cutoff + ROUNDING
-        days = times * DAYS_IN[getattr(self.plan.outcome, "unit")]
+        assert isinstance(self.plan.outcome, TimeToEvent)
+        days = times * DAYS_IN[self.plan.outcome.unit]
         return np.floor(days + 1e-6) <= (cutoff - EPOCH).days
 
     @cached_property

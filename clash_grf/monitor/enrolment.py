@@ -23,6 +23,7 @@ import numpy as np
 from clash_grf.analysis.timeline import Snapshot, Timeline
 from clash_grf.core.arrays import Booleans
 from clash_grf.core.errors import DataError, PlanError, did_you_mean
+from clash_grf.core.notes import warning
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.frames import find_column
@@ -33,6 +34,8 @@ from clash_grf.monitor.changes import GIVE_A_REASON
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record
 from clash_grf.plan import Plan
+
+_IN_ORDER = "Alpha holds only if they are in order of arrival."
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,7 +125,7 @@ class Course:
         before = (look["result"]["fraction"] for look in self._looks[: self.start])
         self._origin: float = max(before, default=0.0)
 
-    def time(self, fraction: float) -> float:
+    def fraction(self, fraction: float) -> float:
         """A fraction of the whole trial as a fraction of this test."""
         return max((fraction - self._origin) / (1 - self._origin), ROUNDING)
 
@@ -130,7 +133,7 @@ class Course:
         """The planned looks that belong to this test, as fractions of it."""
         taken = min((0.0, *planned), key=lambda at: abs(at - self._origin))
         ahead = (at for at in planned if max(taken, self._origin) < at < 1)
-        return (*map(self.time, ahead), 1.0)
+        return (*map(self.fraction, ahead), 1.0)
 
     def left_out(self, cut: Cut) -> str | None:
         """A fingerprint of the earlier rows, where only their position marks them."""
@@ -159,7 +162,7 @@ class Course:
                 "arrival. If you have, and some rows were corrected or withdrawn, "
                 f"{GIVE_A_REASON}"
             )
-        return [f"WARNING: {doubt} Alpha holds only if they are in order of arrival."]
+        return [warning("rows-moved", f"{doubt} {_IN_ORDER}")]
 
     def snapshot(self, cut: Cut) -> Snapshot:
         """The rows that this test uses, at the whole trial's place on its schedule."""
@@ -181,7 +184,7 @@ class Course:
         if isinstance(outcome, TimeToEvent):
             outcome = replace(outcome, horizon=whole.trial.horizon)
         plan = replace(cut.plan, looks=None, outcome=outcome)
-        cohort = read_cohort(cut.frame, plan, exclude=seen | ended)
+        cohort = read_cohort(cut.frame, plan.roles, exclude=seen | ended)
         as_of = None if cut.as_of is None else whole.as_of
         rest = Timeline(plan, cohort, as_of).snapshot()
         used = whole.trial.position
@@ -192,7 +195,11 @@ class Course:
         )
         notes = (*rest.notes, *said)
         return replace(
-            rest, notes=notes, time=whole.time, planned=whole.planned, as_of=whole.as_of
+            rest,
+            notes=notes,
+            fraction=whole.fraction,
+            planned=whole.planned,
+            as_of=whole.as_of,
         )
 
     def _seen(self, cut: Cut) -> Booleans:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from clash_grf.analysis.result import Look
 from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.notes import in_order, warning
+from clash_grf.look import Look
 from clash_grf.monitor import changes, enrolment, recorded_looks, verification
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.enrolment import Course, Ending
@@ -203,7 +204,7 @@ def _again(cut: Cut, record: Record, final: bool) -> Look | None:
     entry: Entry | None = next(same, None)
     if entry is None:
         return None
-    if not record.closed and cut.snapshot.time >= 1:
+    if not record.closed and cut.snapshot.fraction >= 1:
         return None  # The calendar has reached the planned end with no further news.
     if final and not entry["result"]["final"]:
         raise DataError(
@@ -222,7 +223,7 @@ def _check_allowed(cut: Cut, record: Record, reason: str | None, final: bool) ->
             "alpha is left for other data. To describe them with no record, use "
             "analyze."
         )
-    if reason is None and final and cut.snapshot.time < 1:
+    if reason is None and final and cut.snapshot.fraction < 1:
         raise DataError(
             f"These data fall short of the planned end: {changes.GIVE_A_REASON}"
         )
@@ -236,22 +237,25 @@ def _annotated(
     look: Look, cut: Cut, record: Record, reason: str | None, doubts: list[str]
 ) -> Look:
     """`look`, with notes on how it follows the one before."""
-    notes = [*look.notes, *doubts]
+    notes = [*look.remarks, *doubts]
     if record.looks:
         notes += changes.notes_on_changes(cut, record.looks[-1])
         furthest = max(entry["result"]["fraction"] for entry in record.looks)
         if look.fraction <= furthest and math.isinf(look.bound):
             notes.append(
-                "WARNING: These data go no further than an earlier look's, so there "
-                "is no new alpha to spend, and this look cannot stop the trial however "
-                "large its statistics are."
+                warning(
+                    "no-new-alpha",
+                    "These data go no further than an earlier look's, so there "
+                    "is no new alpha to spend, and this look cannot stop the trial "
+                    "however large its statistics are.",
+                )
             )
-    if look.final and cut.snapshot.time < 1:
+    if look.final and cut.snapshot.fraction < 1:
         notes.append(
-            f"This look was declared final at {cut.snapshot.time:.1%} of the planned "
-            "end. Alpha holds only if the results so far played no part in that."
+            f"This look was declared final at {cut.snapshot.fraction:.1%} of the "
+            "planned end. Alpha holds only if the results so far played no part in "
+            "that."
         )
     if reason is not None:
         notes.append(f"The reason given for this look: {reason}")
-    notes.sort(key=lambda note: not note.startswith("WARNING"))
-    return replace(look, notes=tuple(notes))
+    return replace(look, remarks=in_order(notes))

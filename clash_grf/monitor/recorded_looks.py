@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import Any
 
-from clash_grf.analysis.result import Look, Moment, StoppingTest
-from clash_grf.analysis.stages import stage_one, weighted
-from clash_grf.core.arrays import Floats
+from clash_grf.analysis.harm_tests import StoppingTest
+from clash_grf.analysis.looks import look_now
+from clash_grf.analysis.result import EarlierLook
+from clash_grf.analysis.stage_one import Refitted
 from clash_grf.core.errors import DataError
+from clash_grf.core.notes import Note, warning
 from clash_grf.data.accounting import Arm
 from clash_grf.data.schedules import as_time
-from clash_grf.history import look_now
-from clash_grf.learners.crossfit.schemes import CrossFit, Fitting
+from clash_grf.look import Look
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.enrolment import Course
 from clash_grf.monitor.record import Entry, Record
+from clash_grf.plan import Plan
 from clash_grf.rules import Advice
 
-_NO_EFFICACY = (
+_NO_EFFICACY = Note(
     "Efficacy and futility are not assessed: their alpha was for the whole trial, and "
     "a crossing for harm does not renew it."
 )
@@ -38,37 +38,40 @@ def computed(
 ) -> Look:
     """Look `number` on `cut`, after the recorded looks that came before it."""
     course, plan = Course(record, number), cut.plan
-    earlier = moments(record, number)
+    earlier = looks_before(plan, record, number)
     snapshot = course.snapshot(cut)
     if final:
-        snapshot = replace(snapshot, time=max(snapshot.time, 1.0))
+        snapshot = replace(snapshot, fraction=max(snapshot.fraction, 1.0))
     if not course.start:
-        return look_now(plan, snapshot, earlier, keep, workers, show)
+        return Look.of(look_now(plan, snapshot, earlier, keep, workers, show))
     # The rule sees the test of the rest alone, and the reader sees the whole trial.
     look = look_now(
         replace(plan, efficacy=None, futility=None),
         replace(
             snapshot,
-            time=course.time(snapshot.time),
+            fraction=course.fraction(snapshot.fraction),
             planned=course.planned(snapshot.planned),
         ),
-        [replace(m, time=course.time(m.time)) for m in earlier[course.start :]],
+        [
+            replace(m, fraction=course.fraction(m.fraction))
+            for m in earlier[course.start :]
+        ],
         keep,
         workers,
         show,
     )
-    notes = (*look.notes, *([_NO_EFFICACY] if plan.efficacy or plan.futility else []))
-    return replace(look, plan=plan, notes=notes, _earlier=earlier, _snapshot=snapshot)
+    notes = (*look.remarks, *([_NO_EFFICACY] if plan.efficacy or plan.futility else []))
+    whole = replace(look, plan=plan, remarks=notes, earlier=earlier, snapshot=snapshot)
+    return Look.of(whole)
 
 
-def moments(record: Record, number: int) -> tuple[Moment, ...]:
+def looks_before(plan: Plan, record: Record, number: int) -> tuple[EarlierLook, ...]:
     """The looks before look `number`."""
     return tuple(
-        Moment(
+        EarlierLook(
             result["fraction"],
             result["n"] if result["events"] is None else result["events"],
-            _test(result["weighted"]),
-            _test(result["pooled"]),
+            _tests(plan, result),
         )
         for result in (look["result"] for look in record.looks[: number - 1])
     )
@@ -88,52 +91,35 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
         course.snapshot(cut),
         treated=_restored(Arm, result["treated"]),
         control=_restored(Arm, result["control"]),
-        time=result["fraction"],
+        fraction=result["fraction"],
         as_of=day,
     )
-    notes = list(result["notes"])
+    notes = [Note.of(line) for line in result["notes"]]
     if number < len(record.looks):
         notes.insert(
             0,
-            f"WARNING: These are the data of look {number}, and this is its recorded "
-            f"result. The latest look is look {len(record.looks)}.",
+            warning(
+                "not-latest",
+                f"These are the data of look {number}, and this is its recorded "
+                f"result. The latest look is look {len(record.looks)}.",
+            ),
         )
-    look = object.__new__(_RecordedLook)
-    vars(look).update(
+    return Look(
         plan=cut.plan,
-        **{
-            name: _test(result[name])
-            for name in ("weighted", "pooled", "efficacy", "group_benefit")
-        },
+        tests=_tests(cut.plan, result),
+        efficacy=_test(result["efficacy"]),
+        group_benefit=_test(result["group_benefit"]),
         futility=_restored(Advice, result["futility"]),
-        notes=tuple(notes),
+        remarks=tuple(notes),
         versions=result["versions"],
-        _earlier=moments(record, number),
-        _snapshot=snapshot,
+        earlier=looks_before(cut.plan, record, number),
+        snapshot=snapshot,
+        stage_one=Refitted(cut.plan, snapshot.trial, number, result["z"]),
     )
-    return look
 
 
-class _RecordedLook(Look):
-    """A record holds no rows, so Stage 1 runs again, but only if they are wanted."""
-
-    @cached_property
-    def _fit(self) -> CrossFit:  # type: ignore[override]
-        plan, trial = self.plan, self._snapshot.trial
-        fit = stage_one(plan, trial, Fitting(plan.seed, True))
-        z = plan.estimator.evidence(trial, weighted(plan, trial, fit)).z
-        if not math.isclose(z, self.z, rel_tol=1e-6, abs_tol=1e-9):
-            warnings.warn(
-                f"Look {self.number}'s weights were computed again, and give z = "
-                f"{z:.4g} where {self.z:.4g} was recorded: the order of the rows or "
-                "the software has changed. The recorded result stands.",
-                stacklevel=2,
-            )
-        return fit
-
-    @cached_property
-    def _weight(self) -> Floats:  # type: ignore[override]
-        return weighted(self.plan, self._snapshot.trial, self._fit).weight
+def _tests(plan: Plan, result: Entry) -> dict[str, StoppingTest]:
+    return {name: _test(result[name]) for name in plan.method.shares}
 
 
 def _test(stored: dict[str, Any] | None) -> Any:

@@ -9,34 +9,44 @@ import dataclasses
 import inspect
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, get_args
 
-import clash_grf
 from clash_grf.core.errors import PlanError, did_you_mean
+from clash_grf.core.public import HOMES, named
+from clash_grf.data.outcomes import Outcome
+from clash_grf.estimators import Estimator
+from clash_grf.learners.base import Learner
+from clash_grf.learners.forest.fitted import FittedForest
+from clash_grf.rules.base import Rule
+from clash_grf.rules.futility import Futility
 
 FORMAT_VERSION = 1
 
 #: TOML has no null, so a `None` that is not the default is a part of this type.
 NONE = "None"
 
-_RULES = (
-    "AlphaSpending OBrienFleming Pocock WangTsiatis HaybittlePeto SPRT TwoSPRT "
-    "MaxSPRT MixtureSPRT Betting ExpectedLoss PosteriorOdds"
-).split()
+
+def _types(part: str, base: Any) -> list[str]:
+    """The public classes in a part of the package that derive from `base`."""
+    names = (n for n, home in HOMES.items() if home.startswith(f"clash_grf.{part}"))
+    classes = (kind for kind in map(named, names) if dataclasses.is_dataclass(kind))
+    # A fitted forest is data of its own, and not a setting.
+    wanted = (k for k in classes if issubclass(k, base) and k is not FittedForest)
+    return [kind.__name__ for kind in wanted]
+
+
 #: The types of the table under each key.
 TYPES = {
-    "outcome": "Continuous Binary Count TimeToEvent".split(),
-    "learner": (
-        "CausalForest CausalSurvivalForest Strata Linear SLearner TLearner XLearner "
-        "GivenEffects Screened"
-    ).split(),
-    "estimator": "MeanDifference GLM Cox RMST".split(),
+    "outcome": _types("data", get_args(Outcome)),
+    "learner": _types("learners", Learner),
+    "estimator": _types("estimators", Estimator),
     "method": ["Method"],
-    "crossfit": "LeaveOneOut KFold Progressive".split(),
-    "rule": _RULES,
-    "efficacy": _RULES,
-    "futility": "ConditionalPower PredictiveProbability".split(),
+    "crossfit": _types("learners.crossfit", object),
+    "rule": _types("rules", Rule),
+    "efficacy": _types("rules", Rule),
+    "futility": _types("rules", Futility),
 }
+
 _SKLEARN_MODULES = (
     "cross_decomposition decomposition dummy ensemble gaussian_process impute isotonic "
     "kernel_approximation kernel_ridge linear_model neighbors neural_network pipeline "
@@ -76,7 +86,7 @@ def as_part(value: Any) -> Part | None:
         settings = {field.name: getattr(value, field.name) for field in fields}
         defaults = {field.name: _default(field) for field in fields}
         listed = name == "Plan" or any(name in names for names in TYPES.values())
-        built_in = listed and getattr(clash_grf, name) is kind
+        built_in = listed and named(name) is kind
     elif callable(getattr(value, "get_params", None)):
         name = ".".join([*kind.__module__.split(".")[:2], kind.__name__])
         settings, foreign = value.get_params(deep=False), True
@@ -94,7 +104,7 @@ def class_named(key: str | None, name: Any) -> Any:
     if key is not None:
         for known in TYPES[key]:
             if _plain(known) == _plain(name):
-                return getattr(clash_grf, known)
+                return named(known)
         raise PlanError(f'"{name}" is not a type. {did_you_mean(name, TYPES[key])}')
     classes = _sklearn_classes(str(name))
     if isinstance(name, str) and name in classes:

@@ -57,3 +57,13 @@ class Method(Spec):
     def fixes_weights(self) -> bool:
         """Whether each weight is settled before its row's outcome is seen."""
         return isinstance(self.crossfit, Progressive)
+
+    @property
+    def batch(self) -> int | None:
+        """The rows in a batch, under `Progressive`."""
+        return self.crossfit.batch if isinstance(self.crossfit, Progressive) else None
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each test for harm, and its share of alpha. One with none is only shown."""
+        return {"weighted": 1 - self.pooled_share, "pooled": self.pooled_share}

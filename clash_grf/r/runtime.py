@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
+import copyreg
 import ctypes
 import functools
-import os
 import sys
-import threading
 import warnings
-from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,17 +16,14 @@ import numpy as np
 
 import r_deps
 from clash_grf.core import progress
-from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import RError
-from clash_grf.r import console, startup
+from clash_grf.r import access, console
+from clash_grf.r.access import Matrix, entered
+
+__all__ = ["Matrix", "entered"]
 
 #: Bytes of dropped objects that are worth the pause of a full collection in R.
 _WORTH_COLLECTING = 500e6
-
-_starting = threading.Lock()
-_lock: Any = None
-_dropped: deque[list[Any]] = deque()
-_garbage: deque[float] = deque()
 
 
 class RWarning(UserWarning):
@@ -48,50 +42,11 @@ class CallFailed(RError):
 
 
 @dataclass(frozen=True, eq=False)
-class Matrix:
-    """A numeric matrix on its way to R, with its column names."""
-
-    values: Floats
-    names: Sequence[str] | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Answer:
     """What an R function returned, and the warnings that it gave."""
 
     value: Any
     warnings: tuple[str, ...]
-
-
-@contextmanager
-def entered() -> Iterator[None]:
-    """Hold R, starting it if need be. The lock is rpy2's, so users can share it."""
-    global _lock
-    if startup.hosted():
-        if threading.current_thread() is not threading.main_thread():
-            raise RError(
-                "R is the host of this process, and allows calls only from its own "
-                "thread. Run the analysis outside the thread pool."
-            )
-        startup.settle_host()
-    with _starting:
-        if _lock is None:
-            startup.start()
-            from rpy2.rinterface_lib.openrlib import rlock
-
-            _lock = rlock
-            if hasattr(os, "register_at_fork"):
-                # A user's fork must not copy R in the middle of another's call.
-                os.register_at_fork(
-                    before=rlock.acquire,
-                    after_in_parent=rlock.release,
-                    after_in_child=rlock.release,
-                )
-    with _lock:
-        try:
-            yield
-        finally:
-            _release_dropped()
 
 
 def call(
@@ -137,8 +92,9 @@ def _evaluate(
     """A function of its own, so that its R objects die while the lock is held."""
     from rpy2.rinterface_lib.embedded import RRuntimeError
 
-    from clash_grf.r.values import decode, encode
+    from clash_grf.r.values import RObject, decode, encode
 
+    copyreg.pickle(RObject, _reduced)
     versions = {name: _requirements()[name] for name in needs}
     given = (arguments, versions, r_deps.library(), verbose)
     try:
@@ -183,28 +139,15 @@ def pack(held: Any) -> bytes:
     return call("guard", "pack", object=held).value.tobytes()
 
 
+def _reduced(held: Any) -> Any:
+    return restore, (pack(held), held.footprint)
+
+
 def restore(packed: bytes, footprint: float) -> Any:
     """Unpickle an R object. Pickles name this function, so it cannot move."""
     restored = call("guard", "unpack", bytes=np.frombuffer(packed, np.uint8)).value
     restored.footprint = footprint
     return restored
-
-
-def release(holder: list[Any], footprint: float) -> None:
-    """Give an object back to R: now if R is idle, or else when the call ends."""
-    _dropped.append(holder)
-    if footprint:
-        _garbage.append(footprint)
-    if _lock.acquire(blocking=False):
-        try:
-            _release_dropped()
-        finally:
-            _lock.release()
-
-
-def _release_dropped() -> None:
-    while _dropped:
-        _dropped.popleft().clear()
 
 
 def collect(least: float = _WORTH_COLLECTING) -> None:
@@ -213,11 +156,11 @@ def collect(least: float = _WORTH_COLLECTING) -> None:
     R on its own would wait until the next forest had been grown beside them. This
     cannot be done as they are dropped, which may be in the middle of any rpy2 call.
     """
-    if sum(_garbage.copy()) <= least:
+    if sum(access.garbage.copy()) <= least:
         return
     with entered():
-        _garbage.clear()
-        _release_dropped()
+        access.garbage.clear()
+        access.release_dropped()
         call("guard", "collect")
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)

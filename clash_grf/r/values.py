@@ -13,8 +13,7 @@ import numpy as np
 from rpy2 import rinterface as ri
 from rpy2.rinterface_lib import openrlib
 
-from clash_grf.r import runtime
-from clash_grf.r.runtime import Matrix
+from clash_grf.r import access
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,13 @@ class RObject(ri.ListSexpVector):
     #: Roughly how many bytes R gets back when this is dropped.
     footprint = 0.0
 
-    def __del__(self, release: Any = runtime.release) -> None:
+    def __del__(self, release: Any = access.release) -> None:
         holder = [self._sexpobject]  # type: ignore[has-type]
         del self._sexpobject  # type: ignore[has-type]
         release(holder, self.footprint)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return runtime.restore, (runtime.pack(self), self.footprint)
-
     def __repr__(self) -> str:
-        with runtime.entered():
+        with access.entered():
             return f"<R object of class {', '.join(self.rclass)}>"
 
     def rx2(self, name: str | int) -> Any:
@@ -77,7 +73,7 @@ def encode(value: Any) -> Any:
         if value:
             items.do_slot_assign("names", ri.StrSexpVector(list(value)))
         return items
-    if isinstance(value, Matrix):
+    if isinstance(value, access.Matrix):
         matrix = encode(value.values.ravel(order="F"))
         matrix.do_slot_assign("dim", ri.IntSexpVector(value.values.shape))
         if value.names is not None:

@@ -9,17 +9,15 @@ import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from clash_grf.analysis.result import Result
 from clash_grf.report import looks_plot, plots
 from clash_grf.report.axes import HEIGHT, WIDTH
 from clash_grf.subgroups.by_level import BINS, levels_of
 from clash_grf.subgroups.harm import HarmedGroup
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
 
 _FEWEST_COVARIATES, _MOST_COVARIATES = 2, 6
 
@@ -37,30 +35,30 @@ class Image:
     description: str
 
 
-def over_the_looks(look: Look) -> Image:
+def over_the_looks(look: Result) -> Image:
     words = "The weighted and pooled statistics against their bounds at each look"
     return _image(partial(looks_plot.plot, look), HEIGHT - 0.6, words)
 
 
-def survival(look: Look) -> Image | None:
+def survival(look: Result) -> Image | None:
     if look.events is None:
         return None
     words = "Each arm's share still without the event, weighted and unweighted"
     return _image(partial(plots.plot_survival, look), HEIGHT - 0.4, words)
 
 
-def by_covariate(look: Look, found: HarmedGroup) -> dict[Hashable, Image]:
+def by_covariate(look: Result, found: HarmedGroup) -> dict[Hashable, Image]:
     """Weights and effects by the group's covariates, or those the weights follow."""
     images = {}
     for name in _telling(look, found):
-        levels = len(levels_of(look, name, BINS)[1])
+        levels = len(levels_of(look.snapshot.trial, name, BINS)[1])
         words = f"The mean weight and the effect at each level of {name}"
         draw = partial(_side_by_side, look, name)
         images[name] = _image(draw, plots.height_for(levels) - 0.3, words, columns=2)
     return images
 
 
-def _telling(look: Look, found: HarmedGroup) -> list[Hashable]:
+def _telling(look: Result, found: HarmedGroup) -> list[Hashable]:
     names = list(look.plan.covariates)
     in_rule = [name for name in names if str(name) in found.group.columns]
     rest = [name for name in names if name not in in_rule]
@@ -70,14 +68,17 @@ def _telling(look: Look, found: HarmedGroup) -> list[Hashable]:
     return in_rule[:_MOST_COVARIATES]
 
 
-def _explained(look: Look, name: Hashable) -> float:
+def _explained(look: Result, name: Hashable) -> float:
     """The weights' mean square between the covariate's levels."""
-    centred, rows = look._weight - look._weight.mean(), levels_of(look, name, BINS)[2]
+    centred, rows = (
+        look.stage_one.weight - look.stage_one.weight.mean(),
+        levels_of(look.snapshot.trial, name, BINS)[2],
+    )
     squares = [centred[part].sum() ** 2 / len(part) for part in rows]
     return float(np.sum(squares)) / max(len(rows) - 1, 1)
 
 
-def _side_by_side(look: Look, name: Hashable, pair: Any) -> None:
+def _side_by_side(look: Result, name: Hashable, pair: Any) -> None:
     plots.plot_weights(look, name, pair[0])
     plots.plot_effects(look, name, pair[1])
     pair[0].set(xlabel="Weight", ylabel="")

@@ -6,44 +6,27 @@ import json
 import os
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import r_deps
+from clash_grf.analysis.result import Result
 from clash_grf.core.errors import DataError
+from clash_grf.data.trial import Trial
+from clash_grf.estimators import Cox, Estimator, MeanDifference
+from clash_grf.learners.forest.learners import Forest
 from clash_grf.r import labels, runtime
 from clash_grf.r.convert import to_r
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
-    from clash_grf.data.trial import Trial
 
 FORMAT_VERSION = 1
 
 _SCRIPT = Path(__file__).with_name("recompute.R")
 
 
-def save_for_r(look: Look, path: str | os.PathLike[str]) -> tuple[Path, Path]:
-    """Save a look's data, weights and forests as `.rds`, with an R script beside it.
-
-    `Rscript look.R` grows the forests again with grf alone, recomputes the weights
-    and z, and compares them with the look's. It covers z for `MeanDifference` and,
-    with R's survival, for `Cox` with no adjustment; it says what it has left out.
-    The file holds participants' data.
-
-    Args:
-        look: The look.
-        path: A folder, made if need be, for `look.rds` and `look.R`. A path that
-            ends in `.rds` names the file itself, and the script takes that name too.
-
-    Returns:
-        The paths of the two files.
-
-    Raises:
-        DataError: The files cannot be written, or a script of the user's is in the way.
-    """
+def save_for_r(look: Result, path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """Save a look's data, weights and forests as `.rds`, with an R script beside it."""
     target = Path(path)
     if target.suffix != ".rds":
         target /= "look.rds"
@@ -68,8 +51,9 @@ def save_for_r(look: Look, path: str | os.PathLike[str]) -> tuple[Path, Path]:
     return target, script
 
 
-def _contents(look: Look) -> dict[str, Any]:
-    plan, trial, method = look.plan, look._snapshot.trial, look.plan.method
+def _contents(look: Result) -> dict[str, Any]:
+    plan, trial, method = look.plan, look.snapshot.trial, look.plan.method
+    estimator = plan.parts.estimator
     index = pd.Index(labels.texts(look.rows.index))
     columns = {
         "y": trial.y,
@@ -77,12 +61,12 @@ def _contents(look: Look) -> dict[str, Any]:
         "treated": trial.treated,
         "propensity": trial.propensity,
         "cluster": trial.cluster,
-        "fold": look._fit.fold,
+        "fold": look.stage_one.fit.fold,
     }
     data = pd.DataFrame({k: v for k, v in columns.items() if v is not None}, index)
     named = {c.name: c.series() for c in (*trial.covariates, *trial.extra)}
     covariates = pd.DataFrame(named)
-    baseline = look._fit.effects.baseline
+    baseline = look.stage_one.fit.effects.baseline
     rows = look.rows.assign(baseline=np.nan if baseline is None else baseline)
     return {
         "format": "clash-grf look",
@@ -101,28 +85,25 @@ def _contents(look: Look) -> dict[str, Any]:
         "margin": method.margin,
         "variance": method.variance,
         "dependent": not method.fixes_weights,
-        "estimator": _covered(plan.estimator),
-        "sigma": getattr(plan.estimator, "sigma", None),
+        "estimator": _covered(estimator),
+        "sigma": estimator.sigma if isinstance(estimator, MeanDifference) else None,
         **_refitting(look, trial),
     }
 
 
-def _covered(estimator: Any) -> str:
+def _covered(estimator: Estimator) -> str:
     """The script's name for an estimator. A user's subclass may compute anything."""
-    own = type(estimator).__module__.startswith("clash_grf.")
-    if not own or getattr(estimator, "columns", None):
-        return "other"
-    names = {"MeanDifference": "mean_difference", "Cox": "cox"}
-    return names.get(type(estimator).__name__, "other")
+    names = {MeanDifference: "mean_difference", Cox: "cox"}
+    return "other" if estimator.columns else names.get(type(estimator), "other")
 
 
-def _refitting(look: Look, trial: Trial) -> dict[str, Any]:
+def _refitting(look: Result, trial: Trial) -> dict[str, Any]:
     """What the script needs to grow each forest again, if the learner is one."""
-    learner, fold = look.plan.learner, look._fit.fold
-    fitted = np.unique(fold[~np.isnan(look._fit.effects.tau)])
-    if not hasattr(learner, "_grf_function") or not len(fitted):
+    learner, fold = look.plan.learner, look.stage_one.fit.fold
+    fitted = np.unique(fold[~np.isnan(look.stage_one.fit.effects.tau)])
+    if not isinstance(learner, Forest) or not len(fitted):
         return {"fits": [], "matrices": [], "grf": None}
-    batch = getattr(look.plan.method.crossfit, "batch", None)
+    batch = look.plan.method.batch
     fits, encodings, matrices = [], [], []
     for number in map(int, fitted):
         first = None if batch is None else (number - 1) * batch
@@ -136,11 +117,11 @@ def _refitting(look: Look, trial: Trial) -> dict[str, Any]:
             matrices.append(runtime.Matrix(values, names))
         matrix = encodings.index(training.features) + 1
         fits.append({"fold": number, "first_rows": first, "matrix": matrix})
-    arguments = learner._arguments(trial) | {"seed": look.plan.seed}
+    arguments = learner.grf_arguments(trial) | {"seed": look.plan.seed}
     by_row = {
         name: arguments.pop(name)
         for name in ("D", "sample.weights", "Y.hat")
-        if np.ndim(arguments.get(name))
+        if isinstance(arguments.get(name), np.ndarray)
     }
-    grf = {"forest": learner._grf_function, "arguments": arguments, "by_row": by_row}
+    grf = {"forest": learner.grf_function, "arguments": arguments, "by_row": by_row}
     return {"fits": fits, "matrices": matrices, "grf": grf}

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from clash_grf.analysis.harm_tests import StoppingTest
+from clash_grf.analysis.result import Result
 from clash_grf.core.arrays import Floats
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look, StoppingTest
 
 #: Statistics that grow by multiplying.
 _RATIOS = ("wealth", "mixture likelihood ratio", "posterior odds of harm")
@@ -21,27 +20,21 @@ _HIGHEST_Z = 8.0
 _STYLES = {"weighted": (ORANGE, "o"), "pooled": (BLUE, "s")}
 
 
-def plot(look: Look, ax: Any = None) -> Any:
-    """Draw both statistics against their bounds, at this look and those before it.
-
-    A look from `analyze` knows no earlier results, so it shows only its own.
-
-    Args:
-        ax: The matplotlib axes to draw on and return; new ones by default.
-    """
+def plot(look: Result, ax: Any = None) -> Any:
+    """Draw both statistics against their bounds, at this look and those before it."""
     from matplotlib import ticker
 
     ax = axes(ax)
-    moments = [m for m in (*look._earlier, look._moment) if m.weighted and m.pooled]
-    x = np.array([moment.information for moment in moments], float)
+    taken = [each for each in look.so_far if each.tests]
+    x = np.array([each.information for each in taken], float)
     # Sizes fall when monitoring starts afresh, or when participants withdraw.
     by_number = bool((np.diff(x) <= 0).any())
     if by_number:
         x = np.arange(1.0, len(x) + 1)
-    tests = {name: [getattr(m, name) for m in moments] for name in _STYLES}
+    tests = {name: [each.tests[name] for each in taken] for name in _STYLES}
     values = {name: _statistics(run) for name, run in tests.items()}
     bounds = {name: np.array([t.bound for t in run]) for name, run in tests.items()}
-    scale = look.plan.rule.scale
+    scale = look.plan.parts.rule.scale
     low, high = _set_scale(ax, scale, [*values.values()], [*bounds.values()])
 
     shared = np.allclose(bounds["weighted"], bounds["pooled"])

@@ -7,46 +7,40 @@ import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from clash_grf.analysis.harmed import harmed_group
+from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.printing import figure
+from clash_grf.protocol.protocol import Protocol
 from clash_grf.report import figures, wording
 from clash_grf.report.files import write_text
 from clash_grf.report.wording import compared
-from clash_grf.subgroups.harm import facts_of, harmed_group
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
-    from clash_grf.history import History
-    from clash_grf.plan import Plan
+from clash_grf.subgroups.harm import facts_of
 
 Grid = list[Sequence[str]]
 
 
-def to_html(look: Look, path: str | os.PathLike[str]) -> Path:
-    """Write one self-contained page for a board, and return its path.
-
-    It has the verdict, the plots, the harmed group, the plan, the notes and the
-    versions, and no participant's own row.
-    """
+def to_html(look: Result, path: str | os.PathLike[str]) -> Path:
+    """Write one self-contained page for a board, and return its path."""
     return write_text(path, _page(_of_look(look), look, look), "utf-8")
 
 
-def history_to_html(history: History, path: str | os.PathLike[str]) -> Path:
+def history_to_html(history: Replay, path: str | os.PathLike[str]) -> Path:
     page = _page(_of_history(history), _focus(history), history.looks[-1])
     return write_text(path, page, "utf-8")
 
 
-def look_fragment(look: Look) -> str:
+def look_fragment(look: Result) -> str:
     """The summary for a notebook. It draws and fits nothing, so that it is quick."""
     return _template("fragment.html").render(_of_look(look))
 
 
-def history_fragment(history: History) -> str:
+def history_fragment(history: Replay) -> str:
     return _template("fragment.html").render(_of_history(history))
 
 
-def _page(summary: dict[str, Any], focus: Look, last: Look) -> str:
+def _page(summary: dict[str, Any], focus: Result, last: Result) -> str:
     found = harmed_group(focus)
     return _template("page.html").render(
         summary,
@@ -61,12 +55,12 @@ def _page(summary: dict[str, Any], focus: Look, last: Look) -> str:
     )
 
 
-def _focus(history: History) -> Look:
+def _focus(history: Replay) -> Result:
     crossed = [look for look in history.looks if look.stop]
     return (crossed or history.looks)[-1]
 
 
-def _of_look(look: Look) -> dict[str, Any]:
+def _of_look(look: Result) -> dict[str, Any]:
     return {
         "alarm": not wording.verdict(look).startswith("CONTINUE"),
         "verdict": wording.verdict(look),
@@ -81,7 +75,7 @@ def _of_look(look: Look) -> dict[str, Any]:
     }
 
 
-def _of_history(history: History) -> dict[str, Any]:
+def _of_history(history: Replay) -> dict[str, Any]:
     looks = history.looks
     first = next((look for look in looks if look.stop), looks[-1])
     meaning = wording.meaning(first)
@@ -95,7 +89,7 @@ def _of_history(history: History) -> dict[str, Any]:
     }
 
 
-def _tests(look: Look) -> Grid:
+def _tests(look: Result) -> Grid:
     rows: Grid = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
     for name, test in wording.tests(look).items():
         numbers = map(figure, (test.estimate, test.se, test.lower_bound))
@@ -103,19 +97,19 @@ def _tests(look: Look) -> Grid:
     return rows
 
 
-def _looks(look: Look) -> Grid:
+def _looks(look: Result) -> Grid:
     """The looks whose results are known, if there is more than this one."""
     size = "Participants" if look.events is None else "Events"
     rows: Grid = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
-    for number, moment in enumerate((*look._earlier, look._moment), 1):
-        if moment.weighted and moment.pooled:
-            tests = (*compared(moment.weighted), *compared(moment.pooled))
-            verdict = "CROSSED" if moment.crossed else "not crossed"
-            rows.append((str(number), f"{moment.information:,.0f}", *tests, verdict))
+    for number, each in enumerate(look.so_far, 1):
+        if each.tests:
+            tests = [cell for test in each.tests.values() for cell in compared(test)]
+            verdict = "CROSSED" if each.crossed else "not crossed"
+            rows.append((str(number), f"{each.information:,.0f}", *tests, verdict))
     return rows if len(rows) > 2 else []
 
 
-def _plan(plan: Plan) -> dict[str, str]:
+def _plan(plan: Protocol) -> dict[str, str]:
     """Every setting that has a value, under its own name."""
     shown = {}
     for field in dataclasses.fields(plan):

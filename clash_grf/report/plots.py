@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from clash_grf.analysis.harmed import delta_on_effect_scale
+from clash_grf.analysis.result import Result
 from clash_grf.core.arrays import Integers
 from clash_grf.core.errors import PlanError
 from clash_grf.core.kaplan_meier import kaplan_meier
@@ -15,10 +17,6 @@ from clash_grf.estimators.score import balanced_weight
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain, wrapped
 from clash_grf.subgroups.by_level import BINS, effects_by, levels_of
 from clash_grf.subgroups.effects import scale_of, within_follow_up
-from clash_grf.subgroups.harm import delta_on_effect_scale
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
 
 #: Of more levels than this, the largest are drawn.
 MOST_LEVELS = 25
@@ -31,19 +29,13 @@ def height_for(levels: int) -> float:
 
 
 def plot_weights(
-    look: Look, covariate: Hashable, ax: Any = None, *, bins: int = BINS
+    look: Result, covariate: Hashable, ax: Any = None, *, bins: int = BINS
 ) -> Any:
-    """Draw the mean weight at each level of a covariate, and the weights' spread.
-
-    Args:
-        covariate: One of the plan's covariates.
-        ax: The matplotlib axes to draw on and return; new ones by default.
-        bins: About how many groups a numeric covariate is cut into.
-    """
-    column, labels, rows = levels_of(look, covariate, bins)
+    """Draw the mean weight at each level of a covariate, and the weights' spread."""
+    column, labels, rows = levels_of(look.snapshot.trial, covariate, bins)
     ax = axes(ax, height_for(len(labels)))
     shown = _label_levels(ax, column.name, labels, [len(part) for part in rows])
-    weights, y = [look._weight[rows[k]] for k in shown], np.arange(len(shown))
+    weights, y = [look.stage_one.weight[rows[k]] for k in shown], np.arange(len(shown))
     ax.barh(y, [w.mean() for w in weights], 0.6, color=ORANGE, alpha=0.7, label="mean")
     low, high = np.array([np.quantile(w, [0.1, 0.9]) for w in weights]).T
     ax.hlines(y, low, high, color="black", linewidth=1, label="middle 80%")
@@ -54,16 +46,10 @@ def plot_weights(
 
 
 def plot_effects(
-    look: Look, covariate: Hashable, ax: Any = None, *, bins: int = BINS
+    look: Result, covariate: Hashable, ax: Any = None, *, bins: int = BINS
 ) -> Any:
-    """Draw the effect at each level of a covariate, as `effects_by` gives it.
-
-    Args:
-        covariate: One of the plan's covariates.
-        ax: The matplotlib axes to draw on and return; new ones by default.
-        bins: About how many groups a numeric covariate is cut into.
-    """
-    table = effects_by(look, covariate, bins=bins)
+    """Draw the effect at each level of a covariate, as `effects_by` gives it."""
+    table = effects_by(look.snapshot.trial, look.stage_one.weight, covariate, bins)
     ax = axes(ax, height_for(len(table)))
     table = table.iloc[_label_levels(ax, table.index.name, table.index, table["n"])]
     y = np.arange(len(table))
@@ -72,12 +58,12 @@ def plot_effects(
     ax.plot(estimate, y, "o", color=BLUE, label="effect, 95% interval")
     known = ~np.isnan(low)
     ax.hlines(y[known], low[known], high[known], color=BLUE)
-    if (delta := delta_on_effect_scale(look)) is not None:
+    if (delta := delta_on_effect_scale(look.plan)) is not None:
         ax.axvline(delta, color=ORANGE, linestyle=":", label="delta")
     for k in y[np.isnan(estimate)]:
         place = {"transform": ax.get_yaxis_transform(), "va": "center"}
         ax.text(0.02, k, "too few data", color=GREY, size="small", **place)
-    scale = scale_of(within_follow_up(look._snapshot.trial))
+    scale = scale_of(within_follow_up(look.snapshot.trial))
     ax.set_xlabel(f"{wrapped(scale)}\n(positive for harm)")
     ax.locator_params(axis="x", nbins=5)
     legend_above(ax, 2)
@@ -100,16 +86,9 @@ def _label_levels(
     return shown
 
 
-def plot_survival(look: Look, ax: Any = None) -> Any:
-    """Draw each arm's Kaplan-Meier curve, with the look's weights and without.
-
-    The weights were chosen from these outcomes, so the weighted curves can overstate
-    the gap between the arms.
-
-    Args:
-        ax: The matplotlib axes to draw on and return; new ones by default.
-    """
-    trial, outcome = look._snapshot.trial, look.plan.outcome
+def plot_survival(look: Result, ax: Any = None) -> Any:
+    """Draw each arm's Kaplan-Meier curve, with the look's weights and without."""
+    trial, outcome = look.snapshot.trial, look.plan.outcome
     if trial.event is None or not isinstance(outcome, TimeToEvent):
         raise PlanError(
             "Survival curves need a TimeToEvent outcome. For this one, use "
@@ -119,7 +98,10 @@ def plot_survival(look: Look, ax: Any = None) -> Any:
     weightings = {"everyone": (np.ones(len(trial)), {"ls": "--", "lw": 1})}
     # Weights too slight for a test would still draw a curve, and it would be noise.
     if look.estimate is not None:
-        weightings = {"weighted": (look._weight, {"ls": "-", "lw": 2}), **weightings}
+        weightings = {
+            "weighted": (look.stage_one.weight, {"ls": "-", "lw": 2}),
+            **weightings,
+        }
     for kind, (weight, style) in weightings.items():
         weight = balanced_weight(trial, weight)
         for code, arm, colour in ((1, look.treated, ORANGE), (0, look.control, BLUE)):

@@ -5,29 +5,22 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from clash_grf.analysis.result import Result
 from clash_grf.files.spellings import number, written
 from clash_grf.report.files import write_text
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
 
 # Where a semicolon separates fields, a spreadsheet starts a cell after each one.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
 
 
-def to_csv(look: Look, path: str | os.PathLike[str]) -> Path:
-    """Write a line for each participant used, and return the file's path.
-
-    The columns are the data's index, the arm, the outcome as this look saw it, the
-    covariates, and then those of `rows`. Text that a spreadsheet would run as a
-    formula gets an apostrophe before it.
-    """
-    trial, plan, rows = look._snapshot.trial, look.plan, look.rows
+def to_csv(look: Result, path: str | os.PathLike[str]) -> Path:
+    """Write a line for each participant used, and return the file's path."""
+    trial, plan, rows = look.snapshot.trial, look.plan, look.rows
     index = rows.index
     given: list[tuple[Any, Any]] = [
         ("row" if name is None else name, index.get_level_values(k))

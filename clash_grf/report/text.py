@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
+from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.printing import WIDTH, figure
 from clash_grf.report import wording
 from clash_grf.report.wording import compared
 
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
-    from clash_grf.history import History
 
-
-def summary(look: Look) -> str:
+def summary(look: Result) -> str:
     """The verdict first, then the numbers behind it."""
     tests = wording.tests(look)
     rows: list[tuple[str, ...]] = [
@@ -46,7 +42,7 @@ def summary(look: Look) -> str:
     return _joined(blocks)
 
 
-def history_summary(history: History) -> str:
+def history_summary(history: Replay) -> str:
     """A line for each look."""
     looks = history.looks
     extra = [

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from clash_grf.analysis.harm_tests import StoppingTest
+from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.printing import figure, percent
-from clash_grf.estimators.guards import ALARM
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look, StoppingTest
-    from clash_grf.data.accounting import Arm
-    from clash_grf.history import History
-    from clash_grf.plan import Plan
+from clash_grf.data.accounting import Arm
+from clash_grf.protocol.protocol import Protocol
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 
@@ -21,18 +18,16 @@ ADVICE = "This is advice to the people who run the trial, not a decision."
 _STRIKING = 3
 
 
-def verdict(look: Look) -> str:
+def verdict(look: Result) -> str:
     """The verdict in a line."""
     if look.stop:
         return "STOP: a boundary for harm was crossed."
     if look.crossed_earlier:
         numbers = " and ".join(map(str, look.crossed_earlier))
         return f"CROSSED EARLIER: harm was detected at look {numbers}, but not at this."
-    signals = [
-        t for t in (look.weighted, look.pooled) if t.binding and t.se is not None
-    ]
+    signals = [t for t in look.tests.values() if t.binding and t.se is not None]
     spent = any(math.isinf(t.bound) and t.z > _STRIKING for t in signals)
-    if spent or any(ALARM in note for note in look.notes):
+    if spent or any(note.level == "concern" for note in look.remarks):
         return "REVIEW THE OUTCOMES: there may be harm that this look cannot test."
     if not signals:
         return "CONTINUE, UNTESTED: no test that can stop the trial had a signal."
@@ -43,7 +38,7 @@ def verdict(look: Look) -> str:
     return "CONTINUE: no harm was detected."
 
 
-def history_verdict(history: History) -> str:
+def history_verdict(history: Replay) -> str:
     """The first crossing in a line, or else the last look's verdict."""
     for look in history.looks:
         if look.stop:
@@ -54,7 +49,7 @@ def history_verdict(history: History) -> str:
     return verdict(history.looks[-1])
 
 
-def history_notes(history: History) -> list[str]:
+def history_notes(history: Replay) -> list[str]:
     """Each note once, with the looks that it belongs to unless that is all."""
     seen: dict[str, list[int]] = {}
     for look in history.looks:
@@ -73,7 +68,7 @@ def _spans(numbers: list[int]) -> str:
     return ", ".join(map(str, numbers))
 
 
-def meaning(look: Look) -> list[str]:
+def meaning(look: Result) -> list[str]:
     """What the verdict does and does not show."""
     lines = []
     if look.crossed == ("weighted",):
@@ -110,7 +105,7 @@ def meaning(look: Look) -> list[str]:
     return lines
 
 
-def cautions(look: Look) -> list[str]:
+def cautions(look: Result) -> list[str]:
     """What a board must be told at every look."""
     return [
         "The weighted estimate describes no fixed population, and is overstated when "
@@ -120,7 +115,7 @@ def cautions(look: Look) -> list[str]:
     ]
 
 
-def position(look: Look) -> str:
+def position(look: Result) -> str:
     """Which look this is, and how much it has seen."""
     size = f"{look.n:,} participants"
     if look.events is not None:
@@ -148,11 +143,10 @@ def arm(found: Arm) -> str:
     return f"{found.n:,} participants, {outcome}outcome missing for {found.missing:,}"
 
 
-def tests(look: Look) -> dict[str, StoppingTest]:
+def tests(look: Result) -> dict[str, StoppingTest]:
     """The look's tests, by the names that reports give them."""
     named = {
-        "weighted": look.weighted,
-        "pooled": look.pooled,
+        **look.tests,
         "benefit, pooled": look.efficacy,
         "benefit, some group": look.group_benefit,
     }
@@ -190,7 +184,7 @@ def call(part: Any) -> str:
     return f"{type(part).__name__}({', '.join(given)})"
 
 
-def method_name(plan: Plan) -> str:
+def method_name(plan: Protocol) -> str:
     """The plan's method, by name where it has one."""
     method = plan.method
     if method == type(method).paper():
@@ -200,13 +194,13 @@ def method_name(plan: Plan) -> str:
     )
 
 
-def design(plan: Plan) -> dict[str, str]:
+def design(plan: Protocol) -> dict[str, str]:
     """The plan in a few labelled lines."""
     return {
         "Harm": f"{plan.outcome.harm_in_words}; smallest of interest {plan.delta:g}",
         "Method": method_name(plan),
         "Learner": call(plan.learner),
-        "Estimate": f"{plan.estimator.scale}, positive for harm",
+        "Estimate": f"{plan.parts.estimator.scale}, positive for harm",
         "Rule": call(plan.rule),
-        "Statistic": f"{plan.rule.scale}, one-sided",
+        "Statistic": f"{plan.parts.rule.scale}, one-sided",
     }

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import ClassVar
 
+from clash_grf.core.adapter import Adapter
 from clash_grf.core.evidence import Evidence
 
 
@@ -51,21 +52,35 @@ class Decision:
     details: dict[str, float | str | None] = field(default_factory=dict)
 
 
-class Rule(Protocol):
-    """A stopping rule.
+class Rule:
+    """A stopping rule. Define `decide`.
 
-    It may also have `needs_increments = True`, if it reads each row's part;
-    `anytime = True`, if its guarantee rests on the score being a martingale; and
-    `check(kind)`, which raises `PlanError` for an outcome kind that it cannot take.
+    Attributes:
+        alpha: The one-sided chance of a false stop over all looks.
+        scale: What the statistic is, for a reader: "z", "log-likelihood ratio".
+        anytime: Whether its guarantee rests on the score being a martingale.
+        needs_increments: Whether it reads each row's part in the evidence.
     """
 
-    @property
-    def alpha(self) -> float:
-        """The one-sided chance of a false stop over all looks."""
-
-    @property
-    def scale(self) -> str:
-        """What the statistic is, for a reader: "z", "log-likelihood ratio"."""
+    alpha: float = 0.05
+    scale: ClassVar[str] = "z"
+    anytime: ClassVar[bool] = False
+    needs_increments: ClassVar[bool] = False
 
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare at level `alpha`, which is this test's share of the rule's own."""
+        raise NotImplementedError
+
+    def check(self, kind: str) -> None:
+        """Raise a `PlanError` for a kind of outcome that it cannot take."""
+
+    def check_propensity(self, propensity: float) -> None:
+        """Raise a `PlanError` for a chance of treatment that it cannot take."""
+
+
+class _OwnRule(Adapter, Rule):
+    reads = "decide alpha scale anytime needs_increments check"
+
+
+def as_rule(given: object) -> Rule:
+    return given if isinstance(given, Rule) else _OwnRule(given)

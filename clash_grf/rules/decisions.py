@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.core.spec import Spec, number
-from clash_grf.rules.base import Decision
+from clash_grf.rules.base import Decision, Rule
 
 Details = dict[str, float | str | None]
 
@@ -16,7 +16,7 @@ _LARGEST = 1e300
 
 
 @dataclass(frozen=True)
-class AtLevel(Spec):
+class AtLevel(Spec, Rule):
     """A rule with a one-sided level. Below a half, every z bound is positive."""
 
     alpha: float = 0.05

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import Spec, number
-from clash_grf.rules.base import Rule, Schedule
+from clash_grf.rules.base import Rule, Schedule, as_rule
 from clash_grf.rules.decisions import (
     checked_prior_weight,
     describe_prior,
@@ -61,7 +61,7 @@ def _to_the_end(schedule: Schedule) -> Schedule:
 
 def _final_bound(rule: Rule, schedule: Schedule, information: float) -> float:
     """The least `z` that crosses, by bisection, so that any rule will do."""
-    if getattr(rule, "needs_increments", False):
+    if as_rule(rule).needs_increments:
         raise PlanError(
             f"Futility advice cannot foresee {type(rule).__name__}, which reads each "
             "row: use an efficacy rule such as AlphaSpending."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -84,8 +84,6 @@ def _design(rule: Shaped, planned: tuple[float, ...], alpha: float) -> Boundary:
 @dataclass(frozen=True)
 class GroupSequential(Integrated):
     """A rule whose statistic is `z` itself."""
-
-    scale: ClassVar[str] = "z"
 
     def bounds(
         self, fractions: Iterable[float], planned: Iterable[float] | None = None

@@ -22,7 +22,7 @@ from clash_grf.rules.decisions import (
     within_range,
 )
 from clash_grf.rules.group_sequential import Shaped
-from clash_grf.rules.pairs import paired_log_ratio
+from clash_grf.rules.pairs import check_even, paired_log_ratio
 
 
 def log_ratio(effect: float, z: float, information: float) -> float:
@@ -100,9 +100,13 @@ class SPRT(AtLevel):
             )
 
     @property
-    def needs_increments(self) -> bool:
+    def needs_increments(self) -> bool:  # type: ignore[override]
         """Whether the rule reads each row, as the generic test does."""
         return self.log_likelihood_ratio is not None
+
+    def check_propensity(self, propensity: float) -> None:
+        if self.needs_increments:
+            check_even(propensity)
 
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare the log-likelihood ratio with `-log(alpha)`."""

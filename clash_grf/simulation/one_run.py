@@ -9,19 +9,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from clash_grf.analysis import stages as look
-from clash_grf.analysis.result import Moment
+from clash_grf.analysis.harm_tests import HarmTest, harm_tests
+from clash_grf.analysis.looks import planned_snapshots, schedule_of
+from clash_grf.analysis.result import EarlierLook
+from clash_grf.analysis.stage_one import pooled, stage_one
 from clash_grf.analysis.timeline import Snapshot, Timeline
 from clash_grf.core.arrays import Booleans
 from clash_grf.core.errors import PlanError
-from clash_grf.core.evidence import Evidence
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
-from clash_grf.history import planned_snapshots
-from clash_grf.learners.crossfit.schemes import CrossFit, Fitting
-from clash_grf.plan import LARGEST_SEED, Plan
+from clash_grf.learners.crossfit.folds import CrossFit, Fitting
+from clash_grf.plan import Plan
+from clash_grf.protocol.protocol import LARGEST_SEED
 from clash_grf.simulation.comparators import Comparator
 from clash_grf.simulation.draws import Draw
 from clash_grf.simulation.subtle import SUBTLE
@@ -32,8 +33,7 @@ T = TypeVar("T")
 #: or the error that ended the run.
 RunResult = list[Any] | str
 
-#: Evidence, and its share of alpha.
-Tests = list[tuple[Evidence, float]]
+Tests = list[HarmTest]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +84,20 @@ class _Run:
 
     def snapshots(self, plan: Plan) -> list[Snapshot]:
         def read() -> list[Snapshot]:
-            cohort = read_cohort(self.draw.frame, plan)
+            cohort = read_cohort(self.draw.frame, plan.roles)
             return planned_snapshots(Timeline(plan, cohort))[0]
 
         return self._once(("data", plan.extra_columns), read)
 
     def monitor(self, comparator: Comparator) -> RunResult:
         """Take looks until one crosses."""
-        rule, snapshots = comparator.plan.rule, self.snapshots(comparator.plan)
-        earlier: list[Moment] = []
+        rule, snapshots = comparator.plan.parts.rule, self.snapshots(comparator.plan)
+        earlier: list[EarlierLook] = []
         stopped = 0
         for snapshot, tests in zip(snapshots, self._tests(comparator, snapshots)):
-            schedule = look.schedule_of(snapshot, earlier)
-            earlier.append(Moment(snapshot.time, snapshot.information))
-            if any(
-                rule.decide(evidence, schedule, rule.alpha * share).crossed
-                for evidence, share in tests
-            ):
+            schedule = schedule_of(snapshot, earlier)
+            earlier.append(EarlierLook(snapshot.fraction, snapshot.information))
+            if any(test.stops(rule, schedule) for test in tests):
                 stopped = len(earlier)
                 break
         trial, harmed = snapshot.trial, self.draw.harmed
@@ -117,7 +114,7 @@ class _Run:
         if isinstance(baseline, SUBTLE):
             sizes = [len(snapshot.trial) for snapshot in snapshots]
             for evidence in baseline.evidence(whole, sizes, self.seed):
-                yield [(evidence, 1.0)]
+                yield [HarmTest("subtle", 1.0, lambda: evidence)]
             return
         for number, snapshot in enumerate(snapshots):
             trial = snapshot.trial
@@ -133,7 +130,7 @@ class _Run:
     def _fit(self, plan: Plan, trial: Trial, number: int) -> CrossFit:
         stage = (id(plan.learner), plan.method.crossfit)
         fitting = Fitting(self.seed, memory=self._once(("memory", stage), dict))
-        return self._once((stage, number), lambda: look.stage_one(plan, trial, fitting))
+        return self._once((stage, number), lambda: stage_one(plan, trial, fitting))
 
     def _groups(self, baseline: str, trial: Trial, whole: Trial) -> list[Booleans]:
         if baseline == "pooled":
@@ -146,11 +143,7 @@ class _Run:
 
 
 def _clash(plan: Plan, trial: Trial, fit: Callable[[], CrossFit]) -> Tests:
-    share, evidence = plan.method.pooled_share, plan.estimator.evidence
-    tests = [(evidence(trial, look.weighted(plan, trial, fit())), 1 - share)]
-    if share:
-        tests.append((evidence(trial, look.pooled(plan, trial, fit())), share))
-    return tests
+    return list(harm_tests(plan, trial, fit).values())
 
 
 def _in_groups(
@@ -166,11 +159,10 @@ def _in_groups(
     """
     equal = Weighting(np.ones(len(trial)), plan.method.variance)
     if plan.method.variance == "calibrated" and trial.kind != "survival":
-        equal = look.pooled(plan, trial, fit())
+        equal = pooled(plan, trial, fit())
     weightings = [replace(equal, weight=group.astype(float)) for group in groups()]
-    return [
-        (plan.estimator.evidence(trial, w), 1 / len(weightings)) for w in weightings
-    ]
+    measures = [partial(plan.parts.estimator.evidence, trial, w) for w in weightings]
+    return [HarmTest("group", 1 / len(measures), measure) for measure in measures]
 
 
 def subgroups(covariates: Covariates, whole: Covariates) -> list[Booleans]:

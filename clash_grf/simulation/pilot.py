@@ -105,7 +105,7 @@ class Pilot:
         donors = rows
         if size > len(self.y):
             donors = rng.integers(len(self.y), size=size)
-            exposure = getattr(plan.estimator, "exposure", None)
+            exposure = plan.parts.estimator.exposure
             for name in filter(
                 frame.__contains__, (*plan.outcome.columns[:2], exposure)
             ):

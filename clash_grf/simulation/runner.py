@@ -20,8 +20,8 @@ import pandas as pd
 from clash_grf.core.errors import PlanError
 from clash_grf.core.executors import executor_for, ordered_map
 from clash_grf.core.progress import bar, showing
-from clash_grf.core.spec import Spec, settings, whole_number
-from clash_grf.learners.screening import Screened
+from clash_grf.core.spec import settings, whole_number
+from clash_grf.learners.base import with_threads
 from clash_grf.plan import Plan
 from clash_grf.r.runtime import RWarning
 from clash_grf.simulation import store
@@ -162,18 +162,11 @@ def _label(scenario: Any) -> str:
 def _on_one_thread(compared: Sequence[Comparator]) -> tuple[Comparator, ...]:
     """The comparators with single-threaded forests, since workers fill the cores."""
     # Comparators that share a learner must go on sharing it, and so its fits.
-    learners = {id(c.plan.learner): _one_thread(c.plan.learner) for c in compared}
+    learners = {id(c.plan.learner): with_threads(c.plan.learner, 1) for c in compared}
     return tuple(
         replace(c, plan=replace(c.plan, learner=learners[id(c.plan.learner)]))
         for c in compared
     )
-
-
-def _one_thread(learner: Any) -> Any:
-    if isinstance(learner, Screened):
-        return replace(learner, learner=_one_thread(learner.learner))
-    unset = isinstance(learner, Spec) and getattr(learner, "num_threads", 1) is None
-    return replace(learner, num_threads=1) if unset else learner
 
 
 def _case(scenario: Any, compared: Sequence[Comparator], size: int, seed: int) -> Case:

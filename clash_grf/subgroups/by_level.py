@@ -4,48 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from clash_grf.core.arrays import Integers
+from clash_grf.core.arrays import Floats, Integers
 from clash_grf.core.errors import PlanError, did_you_mean
 from clash_grf.core.spec import whole_number
 from clash_grf.data.covariates import Covariate
+from clash_grf.data.trial import Trial
 from clash_grf.files.spellings import folded
 from clash_grf.subgroups.bins import Bins
 from clash_grf.subgroups.effects import effect_in, within_follow_up
-
-if TYPE_CHECKING:
-    from clash_grf.analysis.result import Look
 
 BINS = 5
 
 _COLUMNS = "n treated control weight estimate se low high".split()
 
 
-def effects_by(look: Look, covariate: Hashable, *, bins: int = BINS) -> pd.DataFrame:
-    """The mean weight and the effect at each level of a covariate.
-
-    The effect is the plain difference between the arms within the level, positive for
-    harm: of means, or of mean event-free time up to the horizon. It does not use the
-    weights. Its interval makes no allowance for repeated looks or for many levels.
-
-    Args:
-        covariate: One of the plan's covariates.
-        bins: A numeric covariate with more values than this is cut, at round numbers,
-            into about so many groups of about equal size.
-
-    Returns:
-        A row for each level, with missing values last: `n`, `treated` and `control`
-        count participants; `weight` is their mean weight; `estimate`, `se`, `low` and
-        `high` are the effect and its 95% interval, NaN where the rows are too few.
-    """
-    trial, table = within_follow_up(look._snapshot.trial), []
+def effects_by(
+    trial: Trial, weight: Floats, covariate: Hashable, bins: int
+) -> pd.DataFrame:
+    """The mean weight and the effect at each level of a covariate."""
+    trial, table = within_follow_up(trial), []
     # Left in, every covariate would be copied for every level.
     bare = replace(trial, covariates=trial.covariates.select(()))
-    column, labels, rows_of = levels_of(look, covariate, bins)
+    column, labels, rows_of = levels_of(trial, covariate, bins)
     for rows in rows_of:
         effect, treated = effect_in(bare.take(rows)), int(trial.treated[rows].sum())
         found = [np.nan] * 4
@@ -53,16 +37,17 @@ def effects_by(look: Look, covariate: Hashable, *, bins: int = BINS) -> pd.DataF
             found[0] = effect.estimate
             if effect.se is not None and effect.interval is not None:
                 found[1:] = effect.se, *effect.interval
-        weight = look._weight[rows].mean()
-        table.append([len(rows), treated, len(rows) - treated, weight, *found])
+        table.append(
+            [len(rows), treated, len(rows) - treated, weight[rows].mean(), *found]
+        )
     return pd.DataFrame(table, pd.Index(labels, name=column.name), _COLUMNS)
 
 
 def levels_of(
-    look: Look, name: Hashable, bins: int
+    trial: Trial, name: Hashable, bins: int
 ) -> tuple[Covariate, list[str], list[Integers]]:
     """A covariate, the names of its levels that occur, and the rows at each."""
-    column = _covariate(look, name)
+    column = _covariate(trial, name)
     cut = Bins.of(column, whole_number("bins", bins, least=2))
     order = np.argsort(cut.codes, kind="stable")
     present, first = np.unique(cut.codes[order], return_index=True)
@@ -70,8 +55,7 @@ def levels_of(
     return column, [labels[code] for code in present], np.split(order, first[1:])
 
 
-def _covariate(look: Look, name: Hashable) -> Covariate:
-    trial = look._snapshot.trial
+def _covariate(trial: Trial, name: Hashable) -> Covariate:
     known = [*trial.covariates, *trial.extra]
     found = [column for column in known if str(column.name) == str(name)]
     found += [column for column in known if folded(column.name) == folded(name)]

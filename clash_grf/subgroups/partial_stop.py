@@ -6,7 +6,6 @@ import numbers
 import textwrap
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,17 @@ import pandas as pd
 
 from clash_grf.core.arrays import Booleans, Integers
 from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.notes import Note
 from clash_grf.core.printing import WIDTH, figure
 from clash_grf.core.spec import column_name, number, settings
 from clash_grf.data import columns
 from clash_grf.data.accounting import account
 from clash_grf.data.choices import Level
-from clash_grf.data.cohort import Cohort, read_cohort
+from clash_grf.data.cohort import Cohort, Roles, read_cohort
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.outcomes import Binary, Continuous, Count
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Trial
-from clash_grf.protocol.method import Method
 from clash_grf.subgroups import effects
 from clash_grf.subgroups.effects import Effect, Mean
 from clash_grf.subgroups.selection import rows_before, selected
@@ -153,8 +152,9 @@ def ate_after_partial_stop(
     whole = effects.total_of(parts, units, level)
     if whole.se is None or whole.interval is None:
         raise DataError("The outcome does not vary, so its effect has no interval.")
+    noted = account(cohort, slice(None), trial)[2]
     # With no chance of treatment given, there is no planned allocation to warn of.
-    aside = (n for n in account(cohort, slice(None), trial)[2] if "WARNING" not in n)
+    aside = (n.text for n in map(Note.of, noted) if n.level == "info")
     return PartialStopEffect(
         estimate=whole.estimate,
         se=whole.se,
@@ -184,19 +184,8 @@ def _read(
         chance: Any = 0.5  # A chance that all rows share cancels from every mean.
     else:
         chance = column_name("propensity", propensity)
-    roles: Any = SimpleNamespace(
-        outcome=outcome,
-        treatment=column_name("treatment", treatment),
-        treated=treated,
-        control=control,
-        propensity=chance,
-        cluster=cluster,
-        id=None,
-        method=Method(),
-        columns=(),
-        covariates=(),
-        extra_columns=(),
-    )
+    treatment = column_name("treatment", treatment)
+    roles = Roles(outcome, treatment, treated, control, chance, cluster)
     return read_cohort(frame, roles)
 
 

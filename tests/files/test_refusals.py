@@ -50,7 +50,7 @@ def test_no_line_is_claimed_once_the_rows_have_moved(read):
         ("a,b\n", "no rows"),
         ("<!DOCTYPE html><html>Please sign in</html>", "is HTML"),
         ('[{"a": 1, "b": 2}]', "JSON"),
-        (gzip.compress(text().encode())[:-20], "cut short"),
+        (gzip.compress(text().encode(), mtime=0)[:-20], "cut short"),
         (b"PK\x03\x04 and no more", "cannot be unpacked"),
         ("a,b\n1,Zürich\n".encode() + "2,Zürich\n".encode("cp1252"), "line 3 .*--enc"),
         ("a,b\n1,2\n".encode("utf-16")[:-1], "line 2 .* not text in utf-16"),

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom
 
 import clash_grf as cg
-from clash_grf.learners.crossfit.schemes import Fitting
+from clash_grf.learners.crossfit.folds import Fitting
 from tests.learners.examples import SplitOnFirst, frame_of, plan_for, tree
 from tests.trials import trial_of
 
@@ -139,7 +139,7 @@ def test_hundreds_of_levels_do_not_become_hundreds_of_columns():
     frame["town"] = [f"town {town}" for town in towns]
     assert frame.town.nunique() > 500
     strata, linear = (
-        plan_for(learner, covariates=["town"]).analyze(frame)._fit.models[0]
+        plan_for(learner, covariates=["town"]).analyze(frame).stage_one.fit.models[0]
         for learner in (cg.Strata(), cg.Linear())
     )
     assert len(strata.cells) == (frame.town.value_counts() >= 10).sum()

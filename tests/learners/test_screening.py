@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import clash_grf as cg
-from clash_grf.learners.crossfit.schemes import Fitting
+from clash_grf.learners.crossfit.folds import Fitting
 from clash_grf.learners.forest.diagnostics import variable_importance
 from tests.learners.examples import frame_of, plan_for, stacked
 from tests.trials import trial_of

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -41,15 +40,10 @@ class _Earlier:
 def weigh_in_order(
     learner: Learner, trial: Trial, size: int, fitting: Fitting
 ) -> CrossFit:
-    """Effects for batch `b`, from 0, by a model of the first `b * size` rows.
-
-    A learner with a closed form for all batches at once offers it as
-    `_progressive(trial, size)`, which may return `None` to decline.
-    """
+    """Effects for batch `b`, from 0, by a model of the first `b * size` rows."""
     arrival = _arrival(trial)
     batch = arrival // size
-    closed_form: Any = getattr(learner, "_progressive", None)
-    effects = closed_form(trial, size) if closed_form else None
+    effects = learner.in_batches(trial, size)
     attempts: dict[int, Attempt] = {}
     if effects is None:
         effects, attempts = _fit_batches(learner, trial, size, batch, fitting)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from clash_grf.core.adapter import name_of
 from clash_grf.core.arrays import Floats, Integers, Rows
 from clash_grf.core.errors import PlanError
 from clash_grf.data.covariates import Covariates, Feature
@@ -78,10 +79,6 @@ def fit(learner: Learner, training: Trial, seed: int) -> Fitted:
     return Fitted(name, model, features, float(training.y.mean()))
 
 
-def name_of(learner: object) -> str:
-    return type(learner).__name__
-
-
 def checked(effects: Any, size: int, name: str) -> Effects:
     """A learner's answer as float arrays of `size` rows, or a `PlanError`."""
     if not isinstance(effects, Effects):
@@ -100,7 +97,8 @@ def checked(effects: Any, size: int, name: str) -> Effects:
     if baseline is not None:
         baseline = _column(baseline, "baseline", size, name)
     notes = (effects.notes,) if isinstance(effects.notes, str) else effects.notes
-    return Effects(tau, se, baseline, tuple(dict.fromkeys(map(str, notes or ()))))
+    said = (note if isinstance(note, str) else str(note) for note in notes or ())
+    return Effects(tau, se, baseline, tuple(dict.fromkeys(said)))
 
 
 def _column(values: Any, field: str, size: int, name: str) -> Floats:

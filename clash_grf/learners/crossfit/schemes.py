@@ -5,22 +5,21 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
 from clash_grf.core import progress
+from clash_grf.core.adapter import name_of
 from clash_grf.core.arrays import Floats, Integers
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.executors import ordered_map
 from clash_grf.core.spec import Spec, whole_number
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import CannotFit, Effects, Learner, Model
+from clash_grf.learners.base import CannotFit, Effects, Learner, Model, defines
 from clash_grf.learners.crossfit import folds
 from clash_grf.learners.crossfit.batches import weigh_in_order
-from clash_grf.learners.crossfit.folds import CrossFit, Fitting, name_of
-
-__all__ = ["CrossFit", "Fitting", "KFold", "LeaveOneOut", "Progressive"]
+from clash_grf.learners.crossfit.folds import CrossFit, Fitting
 
 
 @dataclass(frozen=True)
@@ -31,14 +30,11 @@ class LeaveOneOut(Spec):
     cluster-randomised trial the row's whole cluster is left out.
     """
 
-    @property
-    def columns(self) -> tuple[Hashable, ...]:
-        return ()
+    columns: ClassVar[tuple[Hashable, ...]] = ()
 
-    def check(self, learner: Any) -> None:
+    def check(self, learner: Learner) -> None:
         """Raise a `PlanError` unless `learner` can leave one out."""
-        _check_instance(learner)
-        if not _has(learner, "leave_one_out"):
+        if not defines(learner, "leave_one_out"):
             _check_fits(learner, self)
             raise PlanError(
                 f"{name_of(learner)} cannot leave one row out: use "
@@ -46,9 +42,8 @@ class LeaveOneOut(Spec):
                 "rule."
             )
 
-    def run(self, learner: Any, trial: Trial, fitting: Fitting) -> CrossFit:
+    def run(self, learner: Learner, trial: Trial, fitting: Fitting) -> CrossFit:
         """Every row's effect, estimated without that row."""
-        self.check(learner)
         name = name_of(learner)
         one_cluster = trial.cluster is not None and len(trial) > 0
         if len(trial) < 2 or (one_cluster and not folds.unit_codes(trial).any()):
@@ -92,13 +87,12 @@ class KFold(Spec):
     def columns(self) -> tuple[Hashable, ...]:
         return () if self.column is None else (self.column,)
 
-    def check(self, learner: Any) -> None:
+    def check(self, learner: Learner) -> None:
         """Raise a `PlanError` unless `learner` can be fitted to some of the rows."""
         _check_fits(learner, self)
 
     def run(self, learner: Learner, trial: Trial, fitting: Fitting) -> CrossFit:
         """Every row's effect, estimated without that row's fold."""
-        self.check(learner)
         if self.column is None:
             fold = _random_folds(trial, self.k, fitting.seed)
         else:
@@ -136,49 +130,24 @@ class Progressive(Spec):
     def __post_init__(self) -> None:
         self._set("batch", whole_number("Progressive's batch", self.batch, least=2))
 
-    @property
-    def columns(self) -> tuple[Hashable, ...]:
-        return ()
+    columns: ClassVar[tuple[Hashable, ...]] = ()
 
-    def check(self, learner: Any) -> None:
+    def check(self, learner: Learner) -> None:
         """Raise a `PlanError` unless `learner` can be fitted to some of the rows."""
         _check_fits(learner, self)
 
     def run(self, learner: Learner, trial: Trial, fitting: Fitting) -> CrossFit:
         """Every row's effect, estimated from earlier batches alone."""
-        self.check(learner)
-        if trial.kind == "survival":
-            raise PlanError(
-                "A time to event keeps changing after its row arrives, so it cannot "
-                "be Progressive: use LeaveOneOut() or KFold(5)."
-            )
         return weigh_in_order(learner, trial, self.batch, fitting)
 
 
-def _has(learner: Any, method: str) -> bool:
-    return callable(getattr(learner, method, None))
-
-
-def _check_instance(learner: Any) -> None:
-    if isinstance(learner, type):
-        name = learner.__name__
-        raise PlanError(f"The learner is the class {name}: pass {name}() instead.")
-
-
-def _check_fits(learner: Any, scheme: Spec) -> None:
-    _check_instance(learner)
-    name = name_of(learner)
-    if _has(learner, "get_params") and _has(learner, "predict"):
-        raise PlanError(
-            f"{name} predicts outcomes, not effects: wrap it, as in "
-            f"TLearner({name}())."
-        )
-    if _has(learner, "fit"):
+def _check_fits(learner: Learner, scheme: Spec) -> None:
+    if defines(learner, "fit"):
         return
-    if _has(learner, "leave_one_out"):
+    if defines(learner, "leave_one_out"):
         raise PlanError(
-            f"{name} cannot be fitted to some of the rows, as {name_of(scheme)} "
-            "needs: use Method(crossfit=LeaveOneOut())."
+            f"{name_of(learner)} cannot be fitted to some of the rows, as "
+            f"{name_of(scheme)} needs: use Method(crossfit=LeaveOneOut())."
         )
     raise PlanError(
         f"{learner!r} is not a learner: use one such as CausalForest(), Strata() or "

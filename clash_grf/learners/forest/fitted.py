@@ -13,7 +13,7 @@ from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import Effects
+from clash_grf.learners.base import Effects, Learner
 from clash_grf.learners.forest import survival
 from clash_grf.learners.forest.model import ForestModel, effects_of, notes_of
 from clash_grf.r import labels, runtime
@@ -22,7 +22,7 @@ from clash_grf.r.stored import Stored
 
 
 @dataclass(frozen=True)
-class FittedForest(Spec):
+class FittedForest(Spec, Learner):
     """A `causal_forest` or `causal_survival_forest` that was fitted in R.
 
     Its out-of-bag predictions are Stage 1, so it serves one look, under
@@ -37,6 +37,7 @@ class FittedForest(Spec):
     forest: Any
 
     kinds: ClassVar[tuple[str, ...]] = ("continuous", "binary", "count", "survival")
+    uses_grf = True
 
     def __post_init__(self) -> None:
         if isinstance(self.forest, (str, os.PathLike)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import DataError, PlanError, RError
 from clash_grf.core.spec import number, one_of, whole_number
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import CannotFit, Effects
+from clash_grf.learners.base import CannotFit, Effects, Learner
 from clash_grf.learners.forest import memory, survival
 from clash_grf.learners.forest.model import ForestModel, effects_of, notes_of
 from clash_grf.learners.forest.settings import TUNABLE, ForestSettings
@@ -28,11 +28,14 @@ _REFUSALS = {
 
 
 @dataclass(frozen=True, repr=False)
-class _Forest(ForestSettings):
-    _grf_function: ClassVar[str]
+class Forest(ForestSettings, Learner):
+    """What grf's two forests share."""
+
+    grf_function: ClassVar[str]
+    uses_grf = True
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """Further columns of the data that the forest reads."""
         return () if self.sample_weights is None else (self.sample_weights,)
 
@@ -45,11 +48,14 @@ class _Forest(ForestSettings):
         model, found = self._grow(trial, seed, out_of_bag=True)
         return effects_of(found, model.notes), model
 
+    def with_threads(self, threads: int) -> Learner:
+        return replace(self, num_threads=threads)
+
     def _grow(
         self, trial: Trial, seed: int, out_of_bag: bool
     ) -> tuple[ForestModel, dict[str, Any]]:
         self._check(trial, seed)
-        arguments, x = self._arguments(trial), trial.covariates.matrix()
+        arguments, x = self.grf_arguments(trial), trial.covariates.matrix()
         size = memory.size_of(self, x, self._times(trial, arguments))
         memory.make_room(size)
         features = trial.covariates.features
@@ -67,8 +73,8 @@ class _Forest(ForestSettings):
                 "forest",
                 "fit",
                 needs=["grf"],
-                label=self._grf_function.replace("_", " "),
-                kind=self._grf_function,
+                label=self.grf_function.replace("_", " "),
+                kind=self.grf_function,
                 arguments=arguments,
                 out_of_bag=out_of_bag,
             )
@@ -101,7 +107,7 @@ class _Forest(ForestSettings):
             if clusters * (self.sample_fraction or 0.5) < 2:
                 raise CannotFit(f"{clusters} clusters are too few for a forest")
 
-    def _arguments(self, trial: Trial) -> dict[str, Any]:
+    def grf_arguments(self, trial: Trial) -> dict[str, Any]:
         """The settings under grf's names, with columns replaced by their values."""
         given = {k.replace("_", "."): v for k, v in self._given().items()}
         if self.sample_weights is not None:
@@ -132,7 +138,7 @@ def _column(trial: Trial, argument: str, name: Hashable) -> Floats:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class CausalForest(_Forest):
+class CausalForest(Forest):
     """grf's `causal_forest`, for continuous, binary and count outcomes.
 
     Every argument is grf's own in snake case, and `None` leaves grf's default. The
@@ -168,8 +174,7 @@ class CausalForest(_Forest):
     tune_num_reps: int | None = None
     tune_num_draws: int | None = None
 
-    kinds: ClassVar[tuple[str, ...]] = ("continuous", "binary", "count")
-    _grf_function = "causal_forest"
+    grf_function = "causal_forest"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -190,15 +195,15 @@ class CausalForest(_Forest):
             raise PlanError("grf does not tune honesty's settings when honesty=False.")
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
+    def columns(self) -> tuple[Hashable, ...]:  # type: ignore[override]
         """Further columns of the data that the forest reads."""
         named = (self.y_hat,) if isinstance(self.y_hat, str) else ()
         return tuple(dict.fromkeys(super().columns + named))
 
-    def _arguments(self, trial: Trial) -> dict[str, Any]:
+    def grf_arguments(self, trial: Trial) -> dict[str, Any]:
         if trial.kind == "survival":
             raise PlanError("CausalForest ignores censoring: use CausalSurvivalForest.")
-        given = super()._arguments(trial)
+        given = super().grf_arguments(trial)
         if (y_hat := given.pop("y.hat", None)) is not None:
             named = isinstance(y_hat, str)
             given["Y.hat"] = _column(trial, "y_hat", y_hat) if named else y_hat
@@ -209,7 +214,7 @@ class CausalForest(_Forest):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class CausalSurvivalForest(_Forest):
+class CausalSurvivalForest(Forest):
     """grf's `causal_survival_forest`, for a `TimeToEvent` outcome.
 
     It takes the arguments of `CausalForest` except `y_hat` and tuning, which grf
@@ -230,7 +235,7 @@ class CausalSurvivalForest(_Forest):
     fast_logrank: bool | None = None
 
     kinds: ClassVar[tuple[str, ...]] = ("survival",)
-    _grf_function = "causal_survival_forest"
+    grf_function = "causal_survival_forest"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -250,15 +255,19 @@ class CausalSurvivalForest(_Forest):
         elif grid is not None:
             self._set("failure_times", whole_number("failure_times", grid, 3))
 
-    def _arguments(self, trial: Trial) -> dict[str, Any]:
+    @property
+    def survival_probability(self) -> bool:  # type: ignore[override]
+        return self.target == "survival_probability"
+
+    def grf_arguments(self, trial: Trial) -> dict[str, Any]:
         if trial.event is None or trial.horizon is None:
             raise PlanError(
                 "CausalSurvivalForest needs a TimeToEvent outcome with a horizon. "
                 "For other outcomes use CausalForest."
             )
-        rmst = self.target != "survival_probability"
+        rmst = not self.survival_probability
         survival.check_follow_up(trial.y, trial.event, trial.horizon, rmst)
-        return super()._arguments(trial) | {
+        return super().grf_arguments(trial) | {
             "D": trial.event,
             "horizon": trial.horizon,
             "target": "RMST" if rmst else "survival.probability",

@@ -10,7 +10,7 @@ from clash_grf.core.arrays import Floats, Rows
 from clash_grf.core.spec import Spec
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import FEWEST_UNITS, Effects
+from clash_grf.learners.base import FEWEST_UNITS, Effects, Learner
 from clash_grf.learners.linear.least_squares import Regression, Sample
 from clash_grf.learners.linear.left_out import left_out
 from clash_grf.learners.linear.terms import Design, blocks
@@ -25,7 +25,7 @@ _UNSUPPORTED = (
 
 
 @dataclass(frozen=True)
-class Linear(Spec):
+class Linear(Spec, Learner):
     """An effect that is linear in the covariates: one least-squares fit to each arm.
 
     It needs no R. Standard errors allow for unequal variances and for clusters.

@@ -8,18 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from clash_grf.core.adapter import name_of
 from clash_grf.core.arrays import Booleans, Floats, Integers
 from clash_grf.core.spec import Spec, whole_number
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import FEWEST_UNITS, CannotFit, Effects, arm_weights
-from clash_grf.learners.crossfit.folds import name_of, unit_codes
+from clash_grf.learners.base import (
+    FEWEST_UNITS,
+    CannotFit,
+    Effects,
+    Learner,
+    arm_weights,
+)
+from clash_grf.learners.crossfit.folds import unit_codes
 from clash_grf.learners.meta import regressors
 from clash_grf.learners.meta.regressors import Fit
 
 
 @dataclass(frozen=True)
-class _MetaLearner(Spec):
+class _MetaLearner(Spec, Learner):
     regressor: Any
     resamples: int = 50
 

@@ -10,7 +10,7 @@ from clash_grf.core.arrays import Floats, Integers
 from clash_grf.core.spec import Spec, whole_number
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.learners.base import FEWEST_UNITS, Effects
+from clash_grf.learners.base import FEWEST_UNITS, Effects, Learner
 from clash_grf.learners.strata.cells import Cells
 from clash_grf.learners.strata.sums import SUMS, EqualRows, Units, estimates, units_of
 
@@ -23,7 +23,7 @@ _THIN = (
 
 
 @dataclass(frozen=True)
-class Strata(Spec):
+class Strata(Spec, Learner):
     """Treated minus control mean, in each combination of discrete covariates.
 
     It needs no R, and is the fastest learner by far. A missing value is a level of
@@ -63,7 +63,7 @@ class Strata(Spec):
         sums[:, -1] = 0
         return StrataModel(cells, sums, centre), units
 
-    def _progressive(self, trial: Trial, size: int) -> Effects | None:
+    def in_batches(self, trial: Trial, size: int) -> Effects | None:
         """Every batch's effects from running sums, where cells never change."""
         if trial.cluster is not None or self.bins is not None:
             return None

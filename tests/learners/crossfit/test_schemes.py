@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import clash_grf as cg
-from clash_grf.learners.crossfit.schemes import Fitting
+from clash_grf.learners.crossfit.folds import Fitting
 from tests.learners.examples import (
     DESIGNS,
     SplitOnFirst,

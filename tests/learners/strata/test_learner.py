@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import clash_grf as cg
-from clash_grf.learners.crossfit.schemes import Fitting
+from clash_grf.learners.crossfit.folds import Fitting
 from clash_grf.learners.strata import learner as strata
 from clash_grf.learners.strata import sums as strata_sums
 from tests.learners.examples import DESIGNS, example, frame_of, plan_for, stacked
@@ -118,7 +118,7 @@ def test_bad_bins(bins):
 @pytest.mark.parametrize("design", ["even", "by row"])
 def test_running_sums_equal_a_fit_for_each_batch(design, monkeypatch):
     trial, scheme = example(410, **DESIGNS[design]), cg.Progressive(40)
-    assert cg.Strata()._progressive(trial, 40) is not None
+    assert cg.Strata().in_batches(trial, 40) is not None
     quick = scheme.run(cg.Strata(), trial, Fitting(1)).effects
     monkeypatch.setattr(strata, "_LARGEST_TABLE", 0)
     slow = scheme.run(cg.Strata(), trial, Fitting(1)).effects
