@@ -41,6 +41,7 @@ class History(Replay):
                 "pooled_statistic": look.pooled.statistic,
                 "pooled_bound": look.pooled.bound,
                 "stop": look.stop,
+                "verdict": look.verdict,
             }
             for look in self.looks
         ]
@@ -53,7 +54,12 @@ class History(Replay):
     def to_dict(self) -> dict[str, Any]:
         """The looks as JSON-ready values."""
         looks = [look.to_dict() for look in self.looks]
-        return {"stopped_at": self.stopped_at, "looks": looks, "notes": [*self.notes]}
+        return {
+            "verdict": self.verdict,
+            "stopped_at": self.stopped_at,
+            "looks": looks,
+            "notes": [*self.notes],
+        }
 
     def plot(self, ax: Any = None) -> Any:
         """Draw both statistics against their bounds over the looks.

@@ -19,7 +19,8 @@ class Plan(Protocol):
         outcome: `Continuous`, `Binary`, `Count` or `TimeToEvent`.
         treatment: The column of arms.
         covariates: Columns measured before randomisation, by which a harmed group
-            might differ. One measured afterwards voids the test.
+            might differ. One measured afterwards voids the test. With none, the
+            pooled test stands alone at the whole alpha.
         delta: The smallest harm of interest, in the outcome's units.
         treated: The treated arm's level; not needed for 1/0, yes/no or booleans.
         control: The control arm's level. Rows in any other arm are set aside.
@@ -39,6 +40,7 @@ class Plan(Protocol):
         futility: `ConditionalPower` or `PredictiveProbability`, as advice that binds
             nobody.
         seed: Seeds the forests and the folds.
+        title: The trial's name, for reports.
     """
 
     def analyze(

@@ -2,16 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from clash_grf.analysis.result import EarlierLook
 from clash_grf.core.evidence import Evidence
-from clash_grf.core.notes import warning
+from clash_grf.core.notes import Note, concern, warning
 from clash_grf.data.trial import Trial
 from clash_grf.protocol.protocol import Protocol
 
 
+def earlier_crossings(earlier: Sequence[EarlierLook]) -> list[Note]:
+    if not any(look.crossed for look in earlier):
+        return []
+    said = (
+        "A boundary for harm was crossed at an earlier look. Later data do not undo "
+        "that finding: act on it, or record the end of the harmed group's enrolment."
+    )
+    return [concern("crossed-earlier", said)]
+
+
 def plan_notes(plan: Protocol) -> list[str]:
     notes: list[str] = []
+    if not plan.covariates:
+        notes.append(
+            "The plan has no covariates, so this is the pooled test alone, at the "
+            "whole alpha. It cannot find a harm to some that a benefit to others hides."
+        )
     if not plan.looks:
         notes.append(
             "No looks were planned, so this is one analysis at the full alpha. "

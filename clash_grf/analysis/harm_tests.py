@@ -99,5 +99,7 @@ def harm_tests(
         "weighted": lambda: evidence(trial, weighted(plan, trial, fit())),
         "pooled": lambda: evidence(trial, pooled(plan, trial, fit())),
     }
-    shares = plan.method.shares.items()
+    if not plan.covariates:
+        measures["weighted"] = lambda: Evidence(None, None, 0.0, 0.0)
+    shares = plan.shares.items()
     return {name: HarmTest(name, share, measures[name]) for name, share in shares}

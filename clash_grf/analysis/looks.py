@@ -52,21 +52,24 @@ def take_look(
     if plan.futility is not None:
         futility = plan.futility.advise(by_all, schedule, plan.efficacy)
 
+    decided = {name: test.decide(parts.rule, schedule) for name, test in tests.items()}
+    stop = any(test.crossed and test.binding for test in decided.values())
     notes = [
         *snapshot.notes,
         *fit.effects.notes,
         *(note for test in tests.values() for note in test.notes),
+        *([] if stop else checks.earlier_crossings(earlier)),
         *checks.plan_notes(plan),
         *checks.scale_notes(plan, trial, by_all),
     ]
     return Result(
         plan=plan,
-        tests={name: test.decide(parts.rule, schedule) for name, test in tests.items()},
+        tests=decided,
         efficacy=efficacy,
         group_benefit=group_benefit,
         futility=futility,
         remarks=in_order(notes),
-        versions=versions(parts.learner),
+        versions=versions(parts.learner if plan.covariates else None),
         earlier=tuple(earlier),
         snapshot=snapshot,
         stage_one=StageOne(fit, weighted(plan, trial, fit).weight),

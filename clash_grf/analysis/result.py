@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ import pandas as pd
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.stage_one import Refitted, StageOne
 from clash_grf.analysis.timeline import Snapshot
+from clash_grf.analysis.untested import untested
 from clash_grf.core.notes import Note
 from clash_grf.core.spec import settings
 from clash_grf.data.accounting import Arm
@@ -27,10 +28,17 @@ from clash_grf.rules import Advice
 FORMAT_VERSION = 1
 
 _SCALARS = (
-    "stop crossed crossed_earlier number final fraction as_of n events "
+    "verdict stop crossed crossed_earlier number final fraction as_of n events "
     "estimate se z statistic bound"
 ).split()
 _PARTS = "weighted pooled efficacy group_benefit futility treated control".split()
+
+
+Verdict = Literal["stop", "review", "continue"]
+
+
+def verdict_of(stop: bool, concerns: Sequence[Note]) -> Verdict:
+    return "stop" if stop else "review" if concerns else "continue"
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,17 @@ class Result:
     def stop(self) -> bool:
         """Whether a boundary for harm was crossed at this look."""
         return bool(self.crossed)
+
+    @property
+    def concerns(self) -> tuple[Note, ...]:
+        """Why the result cannot be taken as it stands; each has `code` and `text`."""
+        raised = (note for note in self.remarks if note.level == "concern")
+        return (*raised, *untested(self.tests))
+
+    @property
+    def verdict(self) -> Verdict:
+        """`"stop"` on a crossing, else `"review"` with any concern, or `"continue"`."""
+        return verdict_of(self.stop, self.concerns)
 
     @property
     def crossed_earlier(self) -> tuple[int, ...]:
@@ -223,6 +242,7 @@ class Result:
         return {
             "format_version": FORMAT_VERSION,
             **settings(_finite(values)),
+            "concerns": [{"code": c.code, "text": c.text} for c in self.concerns],
             "notes": list(self.notes),
             "versions": dict(self.versions),
             "settings": settings(self.plan),
@@ -240,6 +260,11 @@ class Replay:
     def stopped_at(self) -> int | None:
         """The number of participants at the first look that crossed, or `None`."""
         return next((look.n for look in self.looks if look.stop), None)
+
+    @property
+    def verdict(self) -> Verdict:
+        """`"stop"` if any look crossed, and otherwise the last look's verdict."""
+        return self.looks[-1].verdict if self.stopped_at is None else "stop"
 
 
 def _two_tests(state: dict[str, Any]) -> dict[str, StoppingTest]:

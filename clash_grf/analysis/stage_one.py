@@ -16,6 +16,7 @@ from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
 from clash_grf.learners.base import CannotFit, Effects
 from clash_grf.learners.crossfit.folds import CrossFit, Fitting
+from clash_grf.learners.no_covariates import NoCovariates
 from clash_grf.learners.restricted_time import as_restricted_time
 from clash_grf.learners.weights import normal_density, standardised_harm
 from clash_grf.protocol.protocol import Protocol
@@ -26,7 +27,7 @@ FEWEST_IN_AN_ARM = 10
 
 def cross_fit(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
     """Each row's effect and standard error, or `CannotFit`."""
-    learner = plan.parts.learner
+    learner = plan.parts.learner if plan.covariates else NoCovariates()
     if trial.kind == "survival" and "survival" not in learner.kinds:
         trial = as_restricted_time(trial)
     return plan.method.crossfit.run(learner, trial, fitting)
@@ -67,7 +68,14 @@ def pooled(plan: Protocol, trial: Trial, fit: CrossFit) -> Weighting:
     """Equal weights."""
     baseline = None if trial.kind == "survival" else fit.effects.baseline
     ones = np.broadcast_to(1.0, len(trial))
-    return Weighting(ones, plan.method.variance, baseline, None, fit.first_batch)
+    return Weighting(
+        ones,
+        plan.method.variance,
+        baseline,
+        None,
+        fit.first_batch,
+        plan.method.adjusted,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from clash_grf.learners.base import Learner
 from clash_grf.r import runtime
 
 
-def versions(learner: Learner) -> dict[str, str]:
+def versions(learner: Learner | None) -> dict[str, str]:
     """This package's version, and R's and grf's if `learner` grows forests."""
     found = {"clash-grf": clash_grf.__version__}
-    if learner.uses_grf:
+    if learner is not None and learner.uses_grf:
         try:
             found |= _r_versions()
         except RError:

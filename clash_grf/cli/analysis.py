@@ -10,7 +10,7 @@ from clash_grf.cli import streams
 from clash_grf.cli.flags import given
 from clash_grf.cli.inputs import data_of, plan_of
 from clash_grf.cli.outputs import check_outputs
-from clash_grf.cli.statuses import CROSSED, RAN
+from clash_grf.cli.statuses import CROSSED, RAN, REVIEW
 from clash_grf.look import Look
 
 #: The method of a result that each flag calls.
@@ -46,8 +46,9 @@ def deliver(result: Any, looks: Sequence[Look], options: Namespace) -> int:
     """Print `result`, write the files asked for, and give the exit status."""
     if options.json:
         # Nobody may ever read the JSON's notes.
-        for note in dict.fromkeys(note for look in looks for note in look.notes):
-            if note.startswith("WARNING"):
+        notes = (note for look in looks for note in (*look.concerns, *look.remarks))
+        for note in dict.fromkeys(notes):
+            if note.level != "info":
                 streams.warn(note)
         streams.show_json(result.to_dict())
     else:
@@ -55,5 +56,6 @@ def deliver(result: Any, looks: Sequence[Look], options: Namespace) -> int:
     for name, path in given(options, _WRITERS).items():
         getattr(result, _WRITERS[name])(path)
         streams.tell(f"Wrote {path}.")
-    stop = any(look.stop for look in looks)
-    return CROSSED if stop and options.fail_on_stop else RAN
+    if result.verdict == "stop" and options.fail_on_stop:
+        return CROSSED
+    return REVIEW if result.verdict == "review" and options.fail_on_review else RAN

@@ -53,6 +53,7 @@ DESIGN: Flags = {
     "id": ("COLUMN", text, "participant ids, to check that nobody appears twice"),
     "trees": ("N", int, "trees in the forest (default: 2000)"),
     "seed": ("N", int, "seeds the forests and the folds (default: 1)"),
+    "title": ("TEXT", text, "the trial's name, for reports"),
 }
 
 TIME_TO_EVENT: Flags = {
@@ -76,6 +77,7 @@ JSON: Flags = {"json": (bool, None, "print JSON in place of text")}
 RESULTS: Flags = {
     **JSON,
     "fail_on_stop": (bool, None, "exit with status 3 if a boundary is crossed"),
+    "fail_on_review": (bool, None, "exit with status 4 if the verdict is review"),
     "report": ("FILE", str, "write a self-contained HTML report"),
 }
 ONE_LOOK: Flags = {

@@ -15,10 +15,10 @@ from clash_grf.cli.flags import flag, given
 from clash_grf.core.errors import PlanError, listed
 from clash_grf.learners.base import with_threads
 
-_REQUIRED = ("outcome", "treatment", "covariates", "delta")
+_REQUIRED = ("outcome", "treatment", "delta")
 _AS_GIVEN = (
     "treatment treated control covariates delta looks looks_by propensity cluster id "
-    "seed"
+    "seed title"
 ).split()
 
 

@@ -22,7 +22,8 @@ example:
       --covariates age,sex,site --delta 0.1
 
 `clash-grf COMMAND --help` lists a command's flags. The exit status is 0 when it
-ran, 2 for bad input or set-up, and 3 for a crossing under --fail-on-stop."""
+ran, 2 for bad input or set-up, 3 for a crossing under --fail-on-stop, and 4
+for a review under --fail-on-review."""
 _DATA = "a CSV, Excel, SAS, Stata, SPSS, R or Parquet file, one row a participant"
 _BY_FLAGS = (
     "DATA --plan FILE [options]\n       %(prog)s DATA --outcome COLUMN "
@@ -145,8 +146,13 @@ _COMMANDS = {
     "install-r": _Command(
         ("installation", "install_r"),
         "install grf, into a library that needs no root",
-        "[--suggested]",
-        {"packages": {"suggested": (bool, None, "also those for examples and tests")}},
+        "[--suggested] [--replace-rpy2]",
+        {
+            "packages": {
+                "suggested": (bool, None, "also those for examples and tests"),
+                "replace_rpy2": (bool, None, "replace an rpy2 that cannot load this R"),
+            }
+        },
     ),
 }
 

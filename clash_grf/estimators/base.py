@@ -26,6 +26,7 @@ class Weighting:
         dependence: `phi(a)`; `None` where the weights depend on no later outcome.
         first_batch: Under `Progressive`, the number of rows in the first batch,
             which fix the scale of the score.
+        adjusted: Whether the score's residuals must allow for the covariates.
     """
 
     weight: Floats
@@ -33,6 +34,7 @@ class Weighting:
     baseline: Floats | None = None
     dependence: Floats | None = None
     first_batch: int | None = None
+    adjusted: bool = False
 
 
 class Estimator:

@@ -6,20 +6,26 @@ import math
 import textwrap
 from typing import Any
 
+from clash_grf.analysis.result import verdict_of
 from clash_grf.core.printing import WIDTH, figure, percent
 from clash_grf.monitor.enrolment import endings_of
 from clash_grf.monitor.record import Entry, Record
-from clash_grf.report.text import table
+from clash_grf.monitor.recorded_looks import stored_concerns
+from clash_grf.plan import Plan
+from clash_grf.report.text import concern_lines, table
+from clash_grf.report.wording import VERDICTS
 
 _HEADINGS = ("look", "recorded", "n", "reached", "weighted", "bound", "pooled", "bound")
 
 
-def listing(record: Record) -> str:
-    """A line for each look, then each reason that was given, and each ending."""
+def listing(plan: Plan, record: Record) -> str:
+    """The latest concerns, a line for each look, and each reason and ending."""
     lines = [f"No look is recorded in {record.path}."]
     if record.looks:
-        lines = [f"The looks recorded in {record.path}:"]
-        lines += table([(*_HEADINGS, ""), *map(_row, record.looks)])
+        latest = stored_concerns(plan, record.looks[-1]["result"])
+        lines = [*concern_lines(latest, " at the latest look"), ""] if latest else []
+        lines += [f"The looks recorded in {record.path}:"]
+        lines += table([(*_HEADINGS, ""), *(_row(plan, e) for e in record.looks)])
     said = [
         f"Look {look['result']['number']}: {look['reason']}"
         for look in record.looks
@@ -31,9 +37,9 @@ def listing(record: Record) -> str:
     return "\n".join([*lines, *(wrapper.fill(note) for note in said)])
 
 
-def _row(look: Entry) -> tuple[str, ...]:
+def _row(plan: Plan, look: Entry) -> tuple[str, ...]:
     result = look["result"]
-    verdict = "STOP" if result["stop"] else "continue"
+    verdict = VERDICTS[verdict_of(result["stop"], stored_concerns(plan, result))]
     return (
         str(result["number"]),
         look["recorded_at"][:10],

@@ -184,7 +184,7 @@ class Monitor:
         return {"looks": list(self.looks), "ended": ended}
 
     def __repr__(self) -> str:
-        return listing(self._record())
+        return listing(self.plan, self._record())
 
     def _record(self) -> Record:
         return Record.load(self.path, self.plan)

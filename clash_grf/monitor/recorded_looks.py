@@ -10,8 +10,9 @@ from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.looks import look_now
 from clash_grf.analysis.result import EarlierLook
 from clash_grf.analysis.stage_one import Refitted
+from clash_grf.analysis.untested import untested
 from clash_grf.core.errors import DataError
-from clash_grf.core.notes import Note, warning
+from clash_grf.core.notes import Note, concern, warning
 from clash_grf.data.accounting import Arm
 from clash_grf.data.schedules import as_time
 from clash_grf.look import Look
@@ -94,7 +95,7 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
         fraction=result["fraction"],
         as_of=day,
     )
-    notes = [Note.of(line) for line in result["notes"]]
+    notes = stored_notes(result)
     if number < len(record.looks):
         notes.insert(
             0,
@@ -118,8 +119,21 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
     )
 
 
+def stored_notes(result: Entry) -> list[Note]:
+    """A recorded look's notes, with the codes of those that are concerns."""
+    codes = {c["text"]: c["code"] for c in result.get("concerns", ())}
+    notes = map(Note.of, result["notes"])
+    return [concern(codes[n], n) if n in codes else n for n in notes]
+
+
+def stored_concerns(plan: Plan, result: Entry) -> list[Note]:
+    """Its concerns, which for a look of 0.1.0 follow from its notes and tests."""
+    raised = [note for note in stored_notes(result) if note.level == "concern"]
+    return raised + untested(_tests(plan, result))
+
+
 def _tests(plan: Plan, result: Entry) -> dict[str, StoppingTest]:
-    return {name: _test(result[name]) for name in plan.method.shares}
+    return {name: _test(result[name]) for name in plan.shares}
 
 
 def _test(stored: dict[str, Any] | None) -> Any:

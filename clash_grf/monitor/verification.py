@@ -18,7 +18,7 @@ from clash_grf.plan import Plan
 #: Far above what another processor changes, and far below what could matter.
 TOLERANCE = 1e-6
 
-_WORDS = ("notes", "versions", "format_version")
+_WORDS = ("notes", "concerns", "versions", "format_version")
 
 
 @dataclass(frozen=True, repr=False)

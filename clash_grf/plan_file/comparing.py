@@ -12,8 +12,8 @@ import numpy as np
 from clash_grf.core.spec import settings
 from clash_grf.plan_file.parts import as_part
 
-#: Settings that change how a fit runs, and never its result.
-_IMMATERIAL = ("num_threads", "compute_oob_predictions", "n_jobs", "verbose")
+#: Settings that change how a fit runs or a report reads, and never a result.
+_IMMATERIAL = "num_threads compute_oob_predictions n_jobs verbose title label".split()
 
 
 def described(value: Any) -> Any:

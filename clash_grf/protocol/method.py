@@ -27,12 +27,16 @@ class Method(Spec):
             loses power. `"kish"` takes them as fixed, and stops falsely too often.
         pooled_share: The share of alpha for the same test with equal weights, which
             catches a small harm to everyone. From 0 up to, but not, 1.
+        adjusted: Whether the residuals of a GLM, Cox or RMST allow for the plan's
+            covariates, as those of the mean difference always do. That guards against
+            missing outcomes and dropout that depend on the covariates.
     """
 
     crossfit: LeaveOneOut | KFold | Progressive = field(default_factory=LeaveOneOut)
     margin: float = 1.0
     variance: Variance = "calibrated"
     pooled_share: float = 0.5
+    adjusted: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.crossfit, (LeaveOneOut, KFold, Progressive)):
@@ -46,6 +50,13 @@ class Method(Spec):
         if not 0 <= self.pooled_share < 1:
             raise PlanError(
                 f"pooled_share must be 0 or more and below 1, not {self.pooled_share}."
+            )
+        if not isinstance(self.adjusted, bool):
+            raise PlanError(f"adjusted must be True or False, not {self.adjusted!r}.")
+        if self.adjusted and self.variance != "calibrated":
+            raise PlanError(
+                "adjusted=True changes the residuals of the score test, which only "
+                'variance="calibrated" runs. Give the estimator adjust= instead.'
             )
 
     @classmethod

@@ -54,7 +54,7 @@ class Protocol(Spec):
 
     outcome: Outcome
     treatment: Hashable
-    covariates: Sequence[Hashable]
+    covariates: Sequence[Hashable] = ()
     delta: float
     treated: Level | None = None
     control: Level | None = None
@@ -70,6 +70,7 @@ class Protocol(Spec):
     efficacy: Rule | None = None
     futility: Futility | None = None
     seed: int = 1
+    title: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.outcome, get_args(Outcome)):
@@ -93,8 +94,6 @@ class Protocol(Spec):
             if getattr(self, name) is not None:
                 column_name(name, getattr(self, name))
         self._set("covariates", column_names("covariates", self.covariates))
-        if not self.covariates:
-            raise PlanError("covariates is empty: list at least one column.")
         self._set("delta", number("delta", self.delta, above=0))
         for name in ("treated", "control"):
             if not isinstance(getattr(self, name), Hashable | None):
@@ -103,6 +102,8 @@ class Protocol(Spec):
             self._set("propensity", number("propensity", self.propensity, 0, 1))
         elif not isinstance(self.propensity, str):
             raise PlanError("propensity must be a number, or the name of a column.")
+        if not isinstance(self.title, str | None):
+            raise PlanError(f"title must be text, not {self.title!r}.")
         self._set("seed", whole_number("seed", self.seed, least=0))
         if self.seed > LARGEST_SEED:
             raise PlanError(
@@ -150,7 +151,7 @@ class Protocol(Spec):
         fit.check_kind(self.outcome, learner, estimator, method)
         fit.check_delta(self.delta, kind, learner)
         method.crossfit.check(learner)
-        for each, shares in ((rule, method.shares.values()), (efficacy, [1.0])):
+        for each, shares in ((rule, self.shares.values()), (efficacy, [1.0])):
             if each is not None:
                 fit.check_rule(each, estimator, self.roles)
                 if self.looks and self.looks_by != "calendar":
@@ -180,6 +181,11 @@ class Protocol(Spec):
             as_rule(self.rule),
             None if self.efficacy is None else as_rule(self.efficacy),
         )
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each test's share of alpha. With no covariates the pooled test has it all."""
+        return self.method.shares if self.covariates else {"weighted": 0, "pooled": 1}
 
     @property
     def extra_columns(self) -> tuple[Hashable, ...]:

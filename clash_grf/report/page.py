@@ -62,7 +62,7 @@ def _focus(history: Replay) -> Result:
 
 def _of_look(look: Result) -> dict[str, Any]:
     return {
-        "alarm": not wording.verdict(look).startswith("CONTINUE"),
+        "alarm": look.verdict != "continue",
         "verdict": wording.verdict(look),
         "meaning": wording.meaning(look),
         "position": wording.position(look),
@@ -70,7 +70,9 @@ def _of_look(look: Result) -> dict[str, Any]:
         "tests": _tests(look),
         "arms": {arm.name: wording.arm(arm) for arm in (look.treated, look.control)},
         "design": wording.design(look.plan),
-        "notes": list(look.notes),
+        "concerns": [concern.text for concern in look.concerns],
+        "warnings": [n.line for n in look.remarks if n.level == "warning"],
+        "notes": wording.notes(look),
         "cautions": wording.cautions(look),
     }
 
@@ -83,6 +85,7 @@ def _of_history(history: Replay) -> dict[str, Any]:
         side = "also crossed" if looks[-1].stop else "crossed no boundary"
         meaning = [meaning[0], f"The latest look {side}."]
     return _of_look(looks[-1]) | {
+        "alarm": history.verdict != "continue",
         "verdict": wording.history_verdict(history),
         "meaning": meaning,
         "notes": wording.history_notes(history),

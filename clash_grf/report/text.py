@@ -34,9 +34,10 @@ def summary(look: Result) -> str:
             facts[name.capitalize()] = "; ".join(said)
     blocks = [
         [wording.verdict(look), *_wrapped([" ".join(wording.meaning(look))])],
+        concern_lines(look.concerns),
         [*_wrapped([wording.position(look)]), *table(rows)],
         _labelled(facts),
-        _wrapped(look.notes, "- "),
+        _wrapped(wording.notes(look), "- "),
         _wrapped([" ".join(wording.cautions(look))]),
     ]
     return _joined(blocks)
@@ -57,7 +58,7 @@ def history_summary(history: Replay) -> str:
                 *(figure(getattr(look, name)) for name in extra),
                 *compared(look.weighted),
                 *compared(look.pooled),
-                "STOP" if look.stop else "continue",
+                wording.VERDICTS[look.verdict],
             )
         )
     closing = wording.cautions(looks[-1])
@@ -65,12 +66,17 @@ def history_summary(history: Replay) -> str:
         closing = [wording.meaning(looks[-1])[0], *closing]
     blocks = [
         _wrapped([wording.history_verdict(history)]),
+        concern_lines(looks[-1].concerns, " at the latest look"),
         table(rows),
         _labelled(wording.design(looks[-1].plan)),
         _wrapped(wording.history_notes(history), "- "),
         _wrapped([" ".join(closing)]),
     ]
     return _joined(blocks)
+
+
+def concern_lines(concerns: Sequence[str], when: str = "") -> list[str]:
+    return [f"Concerns{when}:", *_wrapped(concerns, "- ")] if concerns else []
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import Any
 
 from clash_grf.analysis.harm_tests import StoppingTest
@@ -14,25 +13,19 @@ from clash_grf.protocol.protocol import Protocol
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 
-#: A z that a board should hear of even at a look that cannot stop the trial.
-_STRIKING = 3
+#: Each verdict as a table has it.
+VERDICTS = {"stop": "STOP", "review": "REVIEW", "continue": "continue"}
 
 
 def verdict(look: Result) -> str:
     """The verdict in a line."""
     if look.stop:
         return "STOP: a boundary for harm was crossed."
+    if look.concerns:
+        return "REVIEW: this look cannot be taken as it stands."
     if look.crossed_earlier:
         numbers = " and ".join(map(str, look.crossed_earlier))
-        return f"CROSSED EARLIER: harm was detected at look {numbers}, but not at this."
-    signals = [t for t in look.tests.values() if t.binding and t.se is not None]
-    spent = any(math.isinf(t.bound) and t.z > _STRIKING for t in signals)
-    if spent or any(note.level == "concern" for note in look.remarks):
-        return "REVIEW THE OUTCOMES: there may be harm that this look cannot test."
-    if not signals:
-        return "CONTINUE, UNTESTED: no test that can stop the trial had a signal."
-    if all(math.isinf(t.bound) for t in signals):
-        return "CONTINUE, UNTESTED: this look has no alpha to spend."
+        return f"CONTINUE: no harm was detected in the rest, after look {numbers}'s."
     if look.final and look.plan.looks:
         return "CONTINUE: no harm was detected at this, the final look."
     return "CONTINUE: no harm was detected."
@@ -49,17 +42,22 @@ def history_verdict(history: Replay) -> str:
     return verdict(history.looks[-1])
 
 
+def notes(look: Result) -> list[str]:
+    """The notes other than concerns, which stand beside the verdict."""
+    return [note.line for note in look.remarks if note.level != "concern"]
+
+
 def history_notes(history: Replay) -> list[str]:
     """Each note once, with the looks that it belongs to unless that is all."""
     seen: dict[str, list[int]] = {}
     for look in history.looks:
-        for note in look.notes:
+        for note in look.notes if look is not history.looks[-1] else notes(look):
             seen.setdefault(note, []).append(look.number)
-    notes = (
+    placed = (
         note if len(at) == len(history.looks) else f"{note} (Look {_spans(at)})"
         for note, at in seen.items()
     )
-    return [*notes, *history.notes]
+    return [*placed, *history.notes]
 
 
 def _spans(numbers: list[int]) -> str:
