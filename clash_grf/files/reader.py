@@ -11,6 +11,7 @@ import pandas as pd
 
 from clash_grf.core.errors import ClashError, DataError, did_you_mean
 from clash_grf.files import limits, origins
+from clash_grf.files.attributes import LABELS, TEXT_CODES
 from clash_grf.files.contents import Contents, load
 from clash_grf.files.conversion import converted, is_text
 from clash_grf.files.delimited import read_delimited
@@ -55,9 +56,10 @@ def read_table(
         categorical: Columns that hold categories, even if they look like numbers.
 
     Returns:
-        The table, with rows numbered from 0. Value labels are categories. A column
+        The table, with rows numbered from 0. Value labels are categories, and so
+        are codes such as "703" in a column that the file stores as text. A column
         that is only partly numbers or dates is left as text, and is an error if it
-        is later used as either.
+        is later used as either. Any variable labels are in `attrs["labels"]`.
 
     Raises:
         DataError: The file is missing, damaged, ambiguous or past a limit.
@@ -139,6 +141,10 @@ def _tidied(table: Table, options: Options) -> pd.DataFrame:
     result = pd.DataFrame(dict(enumerate(columns)), index=frame.index, copy=False)
     result.columns = pd.Index([column.name for column in columns])
     origins.remember(result, describe)
+    if labels := {k: v for k, v in table.labels.items() if k in result.columns}:
+        result.attrs[LABELS] = labels
+    if table.codes:
+        result.attrs[TEXT_CODES] = list(table.codes)
     return result
 
 

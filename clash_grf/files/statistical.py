@@ -14,10 +14,12 @@ import pandas as pd
 
 from clash_grf.core.errors import DataError
 from clash_grf.files import limits, transport
+from clash_grf.files.attributes import LABELS, are_codes
 from clash_grf.files.contents import Contents
+from clash_grf.files.conversion import is_text
 from clash_grf.files.levels import FEW_LEVELS
 from clash_grf.files.options import Options, option
-from clash_grf.files.spellings import number
+from clash_grf.files.spellings import number, tidy
 from clash_grf.files.table import Table, Tables
 
 Readers = dict[str, Callable[[], pd.DataFrame]]
@@ -30,16 +32,27 @@ def stored_tables(contents: Contents, options: Options) -> Tables:
         source = contents.name
         if len(readers) > 1:
             source = f'table "{name}" of {source}'
-        frame = readers[name]()
-        columns = [
-            _decoded(_unless_numbers(column, contents.format), source, options)
-            for _, column in frame.reset_index(drop=True).items()
-        ]
-        result = pd.DataFrame(dict(enumerate(columns)))
-        result.columns = frame.columns
-        return Table(result, source)
+        return _table(readers[name](), source, contents.format, options)
 
     return {name: partial(read, name) for name in readers}
+
+
+def _table(frame: pd.DataFrame, source: str, format: str, options: Options) -> Table:
+    labels = {tidy(k): tidy(v) for k, v in frame.attrs.pop(LABELS, {}).items()}
+    columns, codes = [], []
+    for name, column in frame.reset_index(drop=True).items():
+        column = _decoded(column, source, options)
+        # A decimal mark says that the file's text holds numbers.
+        settled = options.decimal or options.is_categorical(name)
+        if not settled and is_text(column) and are_codes(column):
+            columns.append(column.astype("category"))
+            codes.append(tidy(name))
+        else:
+            columns.append(_unless_numbers(column, format))
+    result = pd.DataFrame(dict(enumerate(columns)))
+    result.columns = frame.columns
+    labels = {name: label for name, label in labels.items() if label}
+    return Table(result, source, labels=labels, codes=tuple(codes))
 
 
 def _readers(contents: Contents) -> Readers:
@@ -69,8 +82,11 @@ def _stata(contents: Contents) -> pd.DataFrame:
         raise ValueError("its closing mark is missing")
 
     def read(**choices: object) -> pd.DataFrame:
-        # Stata has no ordered type: its codes say nothing of the labels' order.
-        return pd.read_stata(io.BytesIO(data), order_categoricals=False, **choices)
+        with pd.read_stata(io.BytesIO(data), iterator=True) as stata:
+            # Stata has no ordered type: its codes say nothing of the labels' order.
+            frame = stata.read(order_categoricals=False, **choices)
+            frame.attrs[LABELS] = stata.variable_labels()
+        return frame
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnicodeWarning)
@@ -102,6 +118,10 @@ def _sas(contents: Contents) -> pd.DataFrame:
             f"{contents.name} has a column whose name cannot be read, as in files from "
             "haven's write_sas. Save it with write_xpt or saveRDS instead"
         )
+    frame.attrs[LABELS] = {
+        column.name: column.label.encode("latin-1").decode("utf-8", "replace")
+        for column in sas.columns
+    }
     return frame
 
 

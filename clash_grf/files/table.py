@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -25,6 +25,8 @@ class Table:
         unit: What `places` counts.
         separator: What stood between the cells of a text file.
         decimal: The decimal mark of the columns that are already numbers.
+        labels: The variable labels, by the columns' tidy names.
+        codes: The tidy names of the columns of text that were made categories.
     """
 
     frame: pd.DataFrame
@@ -33,6 +35,8 @@ class Table:
     unit: str = "row"
     separator: str | None = None
     decimal: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    codes: tuple[str, ...] = ()
 
 
 #: A file's tables by name. One is read only when it is called.

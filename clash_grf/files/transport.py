@@ -21,8 +21,8 @@ from clash_grf.files.conversion import datetimes
 _CARD = 80
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD!{7}")
 _OBSERVATIONS = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD!{7}")
-# Type, length, name, format, offset in the row, and version 8's long name.
-_VARIABLE = struct.Struct(">h2xh2x8s40x8s20xl32s")
+# Type, length, name, label, format, offset in the row, and version 8's long name.
+_VARIABLE = struct.Struct(">h2xh2x8s40s8s20xl32s")
 
 _DATETIME_FORMAT = re.compile(rb"DATETIME|DATEAMPM|[BE]8601D[TN]|IS8601DT")
 _DATE_FORMAT = re.compile(
@@ -57,11 +57,12 @@ def _frame(member: bytes) -> pd.DataFrame:
     if header is None:
         raise ValueError("it has no observations")
     rows = _rows(member[header.start() + _CARD :], sum(v[1] for v in variables))
-    names, columns = [], []
-    for kind, length, name, style, offset, long_name in variables:
+    names, labels, columns = [], [], []
+    for kind, length, name, label, style, offset, long_name in variables:
         cells = rows[:, offset : offset + length]
         full_name = long_name.strip(b" \0") if _is_version_8(member) else b""
         names.append((full_name or name).decode("utf-8", "replace").strip(" \0"))
+        labels.append(label.decode("utf-8", "replace").strip(" \0"))
         if kind == 1:
             columns.append(_dated(ibm_floats(cells), style.strip(b" \0").upper()))
         else:
@@ -69,6 +70,7 @@ def _frame(member: bytes) -> pd.DataFrame:
             columns.append(pd.Series(texts, dtype=object))
     frame = pd.DataFrame(dict(enumerate(columns)))
     frame.columns = pd.Index(names)
+    frame.attrs["labels"] = dict(zip(names, labels))
     return frame
 
 

@@ -24,6 +24,8 @@ _PACKAGES: dict[str, Sequence[str]] = {
 def read_tables(path: Path, format: str) -> dict[str, pd.DataFrame]:
     """Every data frame in the file, by name. One with no name takes the file's.
 
+    A frame's variable labels are in its `attrs["labels"]`.
+
     Raises:
         DataError: The file is damaged, or holds no data frame.
         RError: R, or haven for SPSS, is missing.
@@ -43,7 +45,9 @@ def read_tables(path: Path, format: str) -> dict[str, pd.DataFrame]:
     if not found["tables"]:
         raise DataError(f"{path} holds no data frame. Save one in it, and try again.")
     tables: dict[str, pd.DataFrame] = {}
-    for number, (name, parts) in enumerate(zip(found["names"], found["tables"]), 1):
-        name = name or path.stem
-        tables[f"{name} {number}" if name in tables else name] = frame_of(parts)
+    each = zip(found["names"], found["tables"], found["labels"])
+    for number, (name, parts, labels) in enumerate(each, 1):
+        name, frame = name or path.stem, frame_of(parts)
+        frame.attrs["labels"] = dict(zip(labels["names"], labels["texts"]))
+        tables[f"{name} {number}" if name in tables else name] = frame
     return tables

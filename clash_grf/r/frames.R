@@ -133,6 +133,19 @@ passed_with_gaps <- function(callers) {
   found
 }
 
+# haven and Hmisc label each column. foreign and readstata13 label the frame.
+variable_labels <- function(frame) {
+  shared <- c(attr(frame, "var.labels"), attr(frame, "variable.labels"))
+  if (is.null(names(shared)) && length(shared) == length(frame)) {
+    names(shared) <- names(frame)
+  }
+  own <- lapply(unclass(frame), attr, "label", exact = TRUE)
+  is_label <- function(x) is.character(x) && length(x) == 1 && !is.na(x)
+  labels <- Filter(is_label, c(as.list(shared), own))
+  labels <- labels[names(labels) %in% names(frame)]
+  list(names = utf8(names(labels)), texts = utf8(unlist(labels)))
+}
+
 read_tables <- function(path, format) {
   path <- rawToChar(path)
   found <- switch(format,
@@ -147,5 +160,9 @@ read_tables <- function(path, format) {
   tables <- if (is.data.frame(found)) list(found)
             else if (is.list(found)) Filter(is.data.frame, unclass(found))
   names <- if (is.null(names(tables))) character(length(tables)) else names(tables)
-  list(names = utf8(names), tables = unname(lapply(tables, split_frame)))
+  list(
+    names = utf8(names),
+    tables = unname(lapply(tables, split_frame)),
+    labels = unname(lapply(tables, variable_labels))
+  )
 }
