@@ -66,9 +66,11 @@ def load(location: str | os.PathLike[str]) -> Contents:
             f"read_table needs a file's path, not {type(location).__name__}"
         )
     path = Path(os.path.expanduser(os.fsdecode(location)))
-    stored = _read(path, os.fsdecode(location))
     try:
+        stored = _read(path, os.fsdecode(location))
         data, kind = _unpack(stored, path.name)
+    except MemoryError as error:
+        raise limits.out_of_memory(path.name) from error
     except _DAMAGE + _ZIP_REFUSALS as error:
         raise DataError(
             f"{path.name} cannot be unpacked: it is cut short, damaged or locked "
@@ -132,9 +134,17 @@ def _unpack(data: bytes, name: str) -> tuple[bytes, str]:
                         return data, kind
                 data = archive.read(_only_member(archive, name))
         else:
-            kinds = (k for k, s in _SIGNATURES.items() if re.match(s, data[:64]))
-            return data, next(kinds, "text")
+            return data, _format(data)
     raise DataError(f"{name} is packed several times over. Unpack it first")
+
+
+def _format(data: bytes) -> str:
+    # SPSS's portable file is text, whose mark follows a table of its characters.
+    head = data[:600].translate(None, b"\r\n")
+    if head[456:464] == b"SPSSPORT":
+        return "por"
+    kinds = (kind for kind, mark in _SIGNATURES.items() if re.match(mark, data[:64]))
+    return next(kinds, "text")
 
 
 def _only_member(archive: zipfile.ZipFile, name: str) -> str:

@@ -167,7 +167,7 @@ def _dates(cells: DistinctValues, shown: set[str], options: Options) -> pd.Serie
     microseconds = cells.spread(readings.using(orders[0]))
     missing = np.isnan(microseconds)
     moments = np.where(missing, 0, microseconds).astype(np.int64).view("datetime64[us]")
-    moments[missing] = np.datetime64("NaT")
+    moments[missing] = np.datetime64("NaT", "us")
     return _like(cells.series, datetimes(moments).array)
 
 

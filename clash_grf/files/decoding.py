@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 
 from clash_grf.core.errors import DataError
 from clash_grf.files.options import option
@@ -39,6 +40,25 @@ def to_utf8(data: bytes, file: str, encoding: str | None) -> bytes:
             "or in a format that is not read. Export it again as CSV"
         )
     return data.removesuffix(_END_OF_FILE)
+
+
+def stored_texts(values: Sequence[bytes], encodings: Sequence[str]) -> list[str] | None:
+    """Padded cells, in the first encoding that suits them all, or `None`.
+
+    SAS cuts text at a number of bytes, even inside a character. Such a broken end is
+    dropped, provided that whole characters bear the encoding out.
+    """
+    cells = [value.partition(b"\0")[0].rstrip(b" ") for value in values]
+    for encoding in encodings:
+        decoder = codecs.getincrementaldecoder(encoding)
+        try:
+            texts = [decoder().decode(cell) for cell in cells]
+            if all(map(str.isascii, texts)):
+                texts = [cell.decode(encoding) for cell in cells]
+            return [text.strip() for text in texts]
+        except UnicodeError:
+            continue
+    return None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

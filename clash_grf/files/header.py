@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from clash_grf.files.date_spellings import moment
-from clash_grf.files.spellings import folded, number, tidy
+from clash_grf.files.spellings import MISSING, folded, number, tidy
 
 #: How many rows, not counting empty ones, are studied to learn a table's layout.
 HEAD_ROWS = 200
+
+_MOST_HEADINGS = 3
+_QUALTRICS_MARK = re.compile(r"""\{["']ImportId["']:""")
 
 Row = Sequence[str]
 
@@ -39,6 +43,10 @@ def find_header(
     if _values_in(rows[header]) == filled[header]:
         # That row is data, so the names are above it, however few they are.
         return max(header - 1, 0)
+    if header and filled[header - 1] > 1 and places[header] == places[header - 1] + 1:
+        # A header with many blank names is no wider than a title.
+        if not _values_in(rows[header - 1]) and _is_like_next(rows[header:]):
+            return header - 1
     while header + 2 < len(rows) and _are_names(rows[header + 1]):
         below = header + 1
         row_names = filled[header] == len(rows[header]) - 1 and not rows[header][0]
@@ -53,12 +61,56 @@ def find_header(
     return header
 
 
+def further_headings(rows: Sequence[Row]) -> int:
+    """How many of the first rows under the header hold questions, labels or units.
+
+    Such a row has words of its own where the rows below have numbers or dates.
+    """
+    for count, row in enumerate(rows[:2], start=1):
+        if all(_QUALTRICS_MARK.match(cell) for cell in row if cell):
+            return count
+    count = 0
+    while count < min(_MOST_HEADINGS, len(rows) - 2) and _are_words(rows[count]):
+        count += 1
+    if not count:
+        return 0
+    columns = [set(map(folded, column)) - MISSING for column in zip(*rows[count:])]
+    measured = [bool(cells) and all(map(_is_value, cells)) for cells in columns]
+    for done, row in enumerate(rows[:count]):
+        words = list(map(folded, row))
+        over_numbers = {word for word, held in zip(words, measured) if word and held}
+        if len(over_numbers) < 2 or any(w in seen for w, seen in zip(words, columns)):
+            return done
+    return count
+
+
+def _is_value(cell: str) -> bool:
+    text = tidy(cell)
+    return not np.isnan([number(text), number(text, ","), *moment(text)]).all()
+
+
 def _values_in(row: Row) -> int:
     """How many cells are numbers or dates."""
-    return sum(
-        not np.isnan([number(text), number(text, ","), *moment(text)]).all()
-        for text in map(tidy, row)
-    )
+    return sum(map(_is_value, row))
+
+
+def _are_words(row: Row) -> bool:
+    """Whether no cell is one that a participant's measurement could be."""
+    return not any(
+        word in MISSING or word[0] in "<>≤≥#" or word[0].isdigit() and " " not in word
+        for word in map(folded, row)
+        if word
+    ) and not _values_in(row)
+
+
+def _is_like_next(rows: Sequence[Row]) -> bool:
+    """Whether the first row has numbers just where the second has, as data would."""
+    kinds = [list(map(_is_value, row)) for row in rows[:2]]
+    if len(kinds) < 2 or kinds[0] != kinds[1] or not any(kinds[0]):
+        return False
+    # Years or weeks can be headings.
+    steps = np.diff([number(tidy(cell)) for cell in rows[0] if _is_value(cell)])
+    return not (steps.size and (steps > 0).all() and not (steps % 1).any())
 
 
 def _are_names(row: Row) -> bool:

@@ -7,7 +7,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, islice
 
 from clash_grf.core.errors import DataError
 from clash_grf.files import limits
@@ -59,11 +59,23 @@ def find_layout(data: bytes, file: str, options: Options) -> Layout:
         [record.cells for record in head], [r.line for r in head], options.wanted
     )
     header, sample = head[position], head[position + 1 :]
+    _check_cells(data, header, separator, file)
     stream = io.BytesIO(data)
     above = list(islice(stream, header.last_line))
     body = stream.read()
     names = _names(header.cells, sample, body, separator, file)
     return Layout(separator, names, above[-1], body, header.last_line + 1, sample)
+
+
+def _check_cells(data: bytes, header: TextRow, separator: str, file: str) -> None:
+    """Refuse too many cells from two counts, before any row is copied or parsed."""
+    if len(data) > limits.MOST_CELLS:
+        width = len(header.cells)
+        lines = data.count(b"\n") - header.last_line
+        if lines * width > limits.MOST_CELLS:
+            # Empty lines and breaks inside cells are no rows, and have no separators.
+            full = data.count(separator.encode()) // max(width - 1, 1)
+            limits.check_shape(file, min(lines, full - header.last_line), width)
 
 
 def _guess_separator(data: bytes, wanted: frozenset[str]) -> str:
@@ -74,21 +86,32 @@ def _guess_separator(data: bytes, wanted: frozenset[str]) -> str:
     return best if any(scores[best]) else ","
 
 
-def _score(data: bytes, separator: str, wanted: frozenset[str]) -> tuple[int, int]:
-    """The wanted names that one row has, and the rows of the commonest width."""
-    rows: list[list[str]] = []
+def _score(data: bytes, separator: str, wanted: frozenset[str]) -> tuple[int, ...]:
+    """The wanted names that one row has, and the rows of the commonest width.
+
+    Rows are counted first without those that begin or end inside quotation marks:
+    a wrong separator makes several rows of a cell with line breaks.
+    """
+    rows: list[TextRow] = []
     # A wrong separator can make good quotes look broken. The right one reports them.
     with contextlib.suppress(DataError):
         for record in islice(records(data, separator, ""), HEAD_ROWS):
-            rows.append(record.cells)
+            rows.append(record)
             if len(record.cells) > limits.MOST_COLUMNS:
-                return len(wanted), HEAD_ROWS
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    agreeing = max(widths.values(), default=0)
-    found = max((matches(row, wanted) for row in rows if len(row) > 1), default=0)
-    if separator == " " and 2 * agreeing <= len(rows):
-        return 0, 0
-    return found, agreeing
+                return len(wanted), HEAD_ROWS, HEAD_ROWS
+    split = [row for row in rows if len(row.cells) > 1]
+    agreeing = _commonest(split)
+    if not split or (separator == " " and 2 * agreeing <= len(rows)):
+        return 0, 0, 0
+    lines = islice(io.BytesIO(data), split[-1].last_line)
+    quotes = list(accumulate((line.count(b'"') for line in lines), initial=0))
+    whole = [r for r in split if quotes[r.line - 1] % 2 == quotes[r.last_line] % 2 == 0]
+    return max(matches(row.cells, wanted) for row in split), _commonest(whole), agreeing
+
+
+def _commonest(rows: list[TextRow]) -> int:
+    """How many rows have the commonest width."""
+    return max(Counter(len(row.cells) for row in rows).values(), default=0)
 
 
 def _names(

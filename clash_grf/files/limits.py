@@ -41,3 +41,7 @@ def check_unpacked(source: str, packed: int, unpacked: int) -> None:
             f"{source} unpacks to more than the limit of {MOST_EXPANSION} times its "
             "size. If you trust the file, unpack it yourself or save it as plain CSV"
         )
+
+
+def out_of_memory(source: str) -> DataError:
+    return DataError(f"{source} does not fit in memory, or is damaged. {_REMEDY}")

@@ -9,16 +9,19 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
+from clash_grf.core.arrays import Integers
 from clash_grf.core.errors import ClashError, DataError, did_you_mean
 from clash_grf.files import limits, origins
 from clash_grf.files.attributes import LABELS, TEXT_CODES
 from clash_grf.files.contents import Contents, load
 from clash_grf.files.conversion import converted, is_text
 from clash_grf.files.delimited import read_delimited
+from clash_grf.files.header import HEAD_ROWS, further_headings
 from clash_grf.files.options import Options, as_names
-from clash_grf.files.spellings import folded, tidy
+from clash_grf.files.spellings import folded, tidy, written
 from clash_grf.files.statistical import stored_tables
-from clash_grf.files.table import Table, choose
+from clash_grf.files.summaries import summary_rows
+from clash_grf.files.table import Places, Table, choose
 from clash_grf.files.workbooks import sheets
 
 #: The formats of workbooks, and the package that reads each.
@@ -60,6 +63,7 @@ def read_table(
         are codes such as "703" in a column that the file stores as text. A column
         that is only partly numbers or dates is left as text, and is an error if it
         is later used as either. Any variable labels are in `attrs["labels"]`.
+        Titles, further rows of headings and rows of totals are left out.
 
     Raises:
         DataError: The file is missing, damaged, ambiguous or past a limit.
@@ -74,7 +78,11 @@ def read_table(
         dates,
         as_names(categorical),
     )
-    return _tidied(_chosen_table(load(path), options), options)
+    chosen = _chosen_table(load(path), options)
+    try:
+        return _tidied(chosen, options)
+    except MemoryError as error:
+        raise limits.out_of_memory(chosen.source) from error
 
 
 def _chosen_table(contents: Contents, options: Options) -> Table:
@@ -99,10 +107,7 @@ def _explained(contents: Contents) -> Iterator[None]:
     except ClashError:
         raise
     except MemoryError as error:
-        raise DataError(
-            f"{contents.name} does not fit in memory, or is damaged. Export only the "
-            "rows and columns that the analysis needs"
-        ) from error
+        raise limits.out_of_memory(contents.name) from error
     except ImportError as error:
         if contents.format not in _PACKAGES:
             raise
@@ -121,31 +126,60 @@ def _explained(contents: Contents) -> Iterator[None]:
 
 
 def _tidied(table: Table, options: Options) -> pd.DataFrame:
-    frame, source, unit = table.frame, table.source, table.unit
-    limits.check_shape(source, *frame.shape)
+    limits.check_shape(table.source, *table.frame.shape)
+    frame, labels = table.frame, dict(table.labels)
     places = range(1, len(frame) + 1) if table.places is None else table.places
-    if table.places is not None and (empty := _empty_rows(frame)).size:
-        places = np.delete(places, empty)
-        frame = frame.drop(index=frame.index[empty])
-    if not frame.size:
-        raise DataError(f"{source} has no rows of data. Export it again")
-    frame.index = pd.RangeIndex(len(frame))
-    columns = _named_columns(frame)
-    _check_categorical([column.name for column in columns], source, options)
-
-    def describe(position: int) -> str:
-        return f"{unit} {places[position]} of {source}"
-
-    origins.remember(frame, describe)
-    columns = converted(columns, table, options)
+    if table.places is not None:
+        frame, places = _without(_empty_rows(frame), frame, places)
+        if headings := _headings(frame):
+            labels = dict(zip(map(tidy, frame.columns), headings[0]))
+            frame, places = _without(np.arange(len(headings)), frame, places)
+    columns = _columns(frame, places, table, options)
+    if (summaries := summary_rows(columns, options)).size:
+        frame, places = _without(summaries, frame, places)
+        columns = _columns(frame, places, table, options)
     result = pd.DataFrame(dict(enumerate(columns)), index=frame.index, copy=False)
     result.columns = pd.Index([column.name for column in columns])
-    origins.remember(result, describe)
-    if labels := {k: v for k, v in table.labels.items() if k in result.columns}:
+    _remember(result, places, table)
+    if labels := {k: v for k, v in labels.items() if v and k in result.columns}:
         result.attrs[LABELS] = labels
     if table.codes:
         result.attrs[TEXT_CODES] = list(table.codes)
     return result
+
+
+def _columns(
+    frame: pd.DataFrame, places: Places, table: Table, options: Options
+) -> list[pd.Series]:
+    if not frame.size:
+        raise DataError(f"{table.source} has no rows of data. Export it again")
+    frame.index = pd.RangeIndex(len(frame))
+    columns = _named_columns(frame)
+    _check_categorical([column.name for column in columns], table.source, options)
+    _remember(frame, places, table)
+    return converted(columns, table, options)
+
+
+def _remember(frame: pd.DataFrame, places: Places, table: Table) -> None:
+    unit, source = table.unit, table.source
+    origins.remember(frame, lambda position: f"{unit} {places[position]} of {source}")
+
+
+def _without(
+    rows: Integers, frame: pd.DataFrame, places: Places
+) -> tuple[pd.DataFrame, Places]:
+    if not rows.size:
+        return frame, places
+    return frame.take(np.delete(np.arange(len(frame)), rows)), np.delete(places, rows)
+
+
+def _headings(frame: pd.DataFrame) -> list[list[str]]:
+    """The rows under the header that are headings too."""
+    if not len(frame) or any(not isinstance(v, str) for v in frame.iloc[0].dropna()):
+        return []
+    head = frame.iloc[:HEAD_ROWS].to_numpy(dtype=object, na_value="")
+    rows = [list(map(written, row)) for row in head]
+    return rows[: further_headings(rows)]
 
 
 def _is_blank(column: pd.Series) -> np.ndarray:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import io
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from clash_grf.core.errors import DataError
-from clash_grf.files import limits, transport
+from clash_grf.files import limits, sas, transport
 from clash_grf.files.attributes import LABELS, are_codes
 from clash_grf.files.contents import Contents
 from clash_grf.files.conversion import is_text
+from clash_grf.files.decoding import stored_texts
 from clash_grf.files.levels import FEW_LEVELS
 from clash_grf.files.options import Options, option
 from clash_grf.files.spellings import number, tidy
@@ -26,22 +28,38 @@ Readers = dict[str, Callable[[], pd.DataFrame]]
 
 
 def stored_tables(contents: Contents, options: Options) -> Tables:
-    readers = _readers(contents)
+    encodings = _encodings(contents, options)
+    readers = _readers(contents, encodings)
 
     def read(name: str) -> Table:
         source = contents.name
         if len(readers) > 1:
             source = f'table "{name}" of {source}'
-        return _table(readers[name](), source, contents.format, options)
+        return _table(readers[name](), source, contents.format, encodings, options)
 
     return {name: partial(read, name) for name in readers}
 
 
-def _table(frame: pd.DataFrame, source: str, format: str, options: Options) -> Table:
+def _encodings(contents: Contents, options: Options) -> list[str]:
+    """What text that comes as bytes may be in, the likeliest first."""
+    if options.encoding:
+        return [options.encoding]
+    is_sas = contents.format == "sas7bdat"
+    declared = sas.declared_encoding(contents.data) if is_sas else None
+    return [declared] if declared else ["utf-8", "cp1252"]
+
+
+def _table(
+    frame: pd.DataFrame,
+    source: str,
+    format: str,
+    encodings: Sequence[str],
+    options: Options,
+) -> Table:
     labels = {tidy(k): tidy(v) for k, v in frame.attrs.pop(LABELS, {}).items()}
     columns, codes = [], []
     for name, column in frame.reset_index(drop=True).items():
-        column = _decoded(column, source, options)
+        column = _decoded(column, source, encodings, options)
         # A decimal mark says that the file's text holds numbers.
         settled = options.decimal or options.is_categorical(name)
         if not settled and is_text(column) and are_codes(column):
@@ -51,16 +69,18 @@ def _table(frame: pd.DataFrame, source: str, format: str, options: Options) -> T
             columns.append(_unless_numbers(column, format))
     result = pd.DataFrame(dict(enumerate(columns)))
     result.columns = frame.columns
-    labels = {name: label for name, label in labels.items() if label}
     return Table(result, source, labels=labels, codes=tuple(codes))
 
 
-def _readers(contents: Contents) -> Readers:
+def _readers(contents: Contents, encodings: Sequence[str]) -> Readers:
+    data, file = contents.data, contents.name
     if contents.format == "xpt":
-        return transport.members(contents.data)
-    single = {"dta": _stata, "sas7bdat": _sas, "parquet": _parquet}.get(contents.format)
+        return transport.members(data, file, encodings)
+    if contents.format == "sas7bdat":
+        return {file: partial(sas.read_sas7bdat, data, file, encodings)}
+    single = {"dta": _stata, "parquet": _parquet}.get(contents.format)
     if single is not None:
-        return {contents.name: partial(single, contents)}
+        return {file: partial(single, contents)}
     return {name: frame.copy for name, frame in _through_r(contents).items()}
 
 
@@ -104,31 +124,30 @@ def _stata(contents: Contents) -> pd.DataFrame:
         return frame
 
 
-def _sas(contents: Contents) -> pd.DataFrame:
-    with pd.read_sas(
-        io.BytesIO(contents.data), format="sas7bdat", iterator=True
-    ) as sas:
-        expected = sas.row_count
-        limits.check_shape(contents.name, expected, sas.column_count)
-        frame = sas.read()
-    if frame is None or len(frame) != expected:
-        raise ValueError(f"it does not have the {expected:,} rows that it declares")
-    if not all(map(len, frame.columns)):
-        raise DataError(
-            f"{contents.name} has a column whose name cannot be read, as in files from "
-            "haven's write_sas. Save it with write_xpt or saveRDS instead"
-        )
-    frame.attrs[LABELS] = {
-        column.name: column.label.encode("latin-1").decode("utf-8", "replace")
-        for column in sas.columns
-    }
-    return frame
-
-
 def _parquet(contents: Contents) -> pd.DataFrame:
+    _check_parquet(contents)
     frame = pd.read_parquet(io.BytesIO(contents.data))
     named = [name for name in frame.index.names if name not in (None, *frame.columns)]
     return frame.reset_index(named) if named else frame
+
+
+def _check_parquet(contents: Contents) -> None:
+    """Hold the footer to the limits. A few kilobytes can stand for a billion cells."""
+    stream = io.BytesIO(contents.data)
+    if find_spec("pyarrow") is None and find_spec("fastparquet") is not None:
+        import fastparquet
+
+        file = fastparquet.ParquetFile(stream)
+        rows, columns, groups = file.count(), len(file.columns), file.row_groups
+    else:
+        import pyarrow.parquet
+
+        footer = pyarrow.parquet.read_metadata(stream)
+        rows, columns = footer.num_rows, footer.num_columns
+        groups = map(footer.row_group, range(footer.num_row_groups))
+    limits.check_shape(contents.name, rows, columns)
+    size = sum(group.total_byte_size for group in groups)
+    limits.check_size(f"{contents.name}, unpacked,", size)
 
 
 def _unless_numbers(column: pd.Series, format: str) -> pd.Series:
@@ -145,24 +164,24 @@ def _unless_numbers(column: pd.Series, format: str) -> pd.Series:
     else:
         numeric = sum(not np.isnan(number(str(level))) for level in levels)
         # In SPSS only labels make a category. Elsewhere, someone chose to.
-        mixed = (0 if format == "sav" else FEW_LEVELS) < numeric < len(levels)
+        mixed = (0 if format in ("sav", "por") else FEW_LEVELS) < numeric < len(levels)
     return column.astype(object).infer_objects() if mixed else column
 
 
-def _decoded(column: pd.Series, source: str, options: Options) -> pd.Series:
+def _decoded(
+    column: pd.Series, source: str, encodings: Sequence[str], options: Options
+) -> pd.Series:
     """SAS's bytes as text. Empty text is missing, as SAS means it to be."""
     if column.dtype != object or pd.api.types.infer_dtype(column) != "bytes":
         return column
     codes, values = pd.factorize(column.to_numpy())
-    for encoding in [options.encoding] if options.encoding else ["utf-8", "cp1252"]:
-        try:
-            texts = [value.decode(encoding).strip() or np.nan for value in values]
-        except UnicodeError:
-            continue
-        return pd.Series(np.array([*texts, np.nan], dtype=object)[codes])
+    texts = stored_texts(values, encodings)
+    if texts is not None:
+        table = np.array([*(text or np.nan for text in texts), np.nan], dtype=object)
+        return pd.Series(table[codes])
     if not options.may_use(column.name):
         return column
     raise DataError(
-        f'column "{column.name}" of {source} is not text in {encoding}. '
+        f'column "{column.name}" of {source} is not text in {encodings[-1]}. '
         f"Name its encoding with {option('encoding')}"
     )

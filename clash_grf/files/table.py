@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Union
 
 import pandas as pd
 
@@ -11,6 +12,9 @@ from clash_grf.core.arrays import Integers
 from clash_grf.core.errors import DataError, did_you_mean, listed
 from clash_grf.files.options import Options, option
 from clash_grf.files.spellings import folded
+
+#: Each row's line or number in its file.
+Places = Union[Integers, range]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Table:
 
     frame: pd.DataFrame
     source: str
-    places: Integers | range | None = None
+    places: Places | None = None
     unit: str = "row"
     separator: str | None = None
     decimal: str | None = None

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,20 @@ from clash_grf.files.options import Options
 from clash_grf.files.spellings import written
 from clash_grf.files.table import Table, Tables
 
-_ENGINES = {"xls": "xlrd", "xlsb": "pyxlsb", "ods": "odf"}
+_ENGINES = {"xlsb": "pyxlsb", "ods": "odf"}
+#: The codes of the binary formats. pyxlsb gives them as text.
+_ERRORS = {
+    0x00: "#NULL!",
+    0x07: "#DIV/0!",
+    0x0F: "#VALUE!",
+    0x17: "#REF!",
+    0x1D: "#NAME?",
+    0x24: "#NUM!",
+    0x2A: "#N/A",
+}
+_XLSB_ERRORS = {hex(code): text for code, text in _ERRORS.items()}
+#: How a workbook's XML holds a tab or a line break, such as _x000D_.
+_ESCAPED_CONTROL = re.compile(r"_x(000[9A-D])_", re.IGNORECASE)
 
 
 @contextmanager
@@ -37,11 +51,23 @@ def sheets(contents: Contents, options: Options) -> Iterator[Tables]:
 
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             found = {s.title: partial(_xlsx_rows, s) for s in book.worksheets}
+            close = book.close
+        elif contents.format == "xls":
+            import xlrd
+
+            book = xlrd.open_workbook(
+                file_contents=contents.data, logfile=io.StringIO()
+            )
+            found = {s.name: partial(_xls_rows, s) for s in book.sheets()}
+            close = book.release_resources
         else:
             book = pd.ExcelFile(stream, engine=_ENGINES[contents.format])
             found = {n: partial(_other_rows, book, n) for n in book.sheet_names}
-        with closing(book):
+            close = book.close
+        try:
             yield {name: partial(read, name, rows) for name, rows in found.items()}
+        finally:
+            close()
 
 
 def _xlsx_rows(sheet: Any) -> Iterable[Sequence[object]]:
@@ -54,10 +80,38 @@ def _xlsx_rows(sheet: Any) -> Iterable[Sequence[object]]:
     return sheet.iter_rows(values_only=True)
 
 
+def _xls_rows(sheet: Any) -> Iterator[Sequence[object]]:
+    """Rows straight from xlrd, since pandas makes #N/A and #DIV/0! one thing."""
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return _ERRORS.get(cell.value, "#ERROR!")
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            with suppress(OverflowError):
+                moment = xlrd.xldate_as_datetime(cell.value, sheet.book.datemode)
+                return moment.time() if 0 <= cell.value < 1 else moment
+        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
+        return int(cell.value) if is_whole else cell.value
+
+    return (list(map(value, row)) for row in sheet.get_rows())
+
+
 def _other_rows(book: pd.ExcelFile, name: str) -> Iterable[Sequence[object]]:
     cells = book.parse(name, header=None, dtype=object, na_filter=False)
-    # With the filter off, NaN can only be a formula's error.
-    return cells.where(cells.notna(), "#ERROR!").to_numpy().tolist()
+    # With the filter off, pandas gives NaN only for OpenDocument's #N/A.
+    rows = cells.where(cells.notna(), "#N/A").to_numpy().tolist()
+    if book.engine == "pyxlsb":
+        return [[_XLSB_ERRORS.get(cell, cell) for cell in row] for row in rows]
+    return rows
+
+
+def _unescaped(cell: object) -> object:
+    if isinstance(cell, str) and "_x00" in cell:
+        return _ESCAPED_CONTROL.sub(lambda code: chr(int(code[1], 16)), cell)
+    return cell
 
 
 def _table(rows: Iterable[Sequence[object]], source: str, options: Options) -> Table:
@@ -67,7 +121,7 @@ def _table(rows: Iterable[Sequence[object]], source: str, options: Options) -> T
         limits.check_shape(source, place, 0)
         cells = {
             i: cell
-            for i, cell in enumerate(row)
+            for i, cell in enumerate(map(_unescaped, row))
             if cell is not None and (not isinstance(cell, str) or cell.strip())
         }
         if cells:

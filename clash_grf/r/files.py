@@ -1,10 +1,12 @@
-"""Read the tables in files that only R can open."""
+"""Read data files with R and haven."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from clash_grf.core.errors import DataError
@@ -51,3 +53,27 @@ def read_tables(path: Path, format: str) -> dict[str, pd.DataFrame]:
         frame.attrs["labels"] = dict(zip(labels["names"], labels["texts"]))
         tables[f"{name} {number}" if name in tables else name] = frame
     return tables
+
+
+def read_sas(data: bytes, format: str) -> list[tuple[bytes, bytes, bytes, Any]]:
+    """Each variable's name, label, format and values, which are floats or bytes.
+
+    Raises:
+        RError: R or haven is missing, or cannot read the file.
+    """
+    stored = np.frombuffer(data, np.uint8)
+    found = runtime.call(
+        "sas", "read_variables", needs=["haven"], bytes=stored, format=format
+    ).value
+    variables = []
+    for name, part in zip(_texts(found["names"]), found["parts"]):
+        values = part["values"]
+        if "texts" in part:
+            values = np.array(_texts(part["texts"]), object)[values - 1]
+        (label,), (style,) = _texts(part["label"]), _texts(part["style"])
+        variables.append((name, label, style, values))
+    return variables
+
+
+def _texts(joined: Any) -> list[bytes]:
+    return joined.tobytes().split(b"\0")[:-1]

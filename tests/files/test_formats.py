@@ -3,6 +3,8 @@
 import datetime as dt
 import gzip
 import importlib.util
+import string
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -12,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from clash_grf.core.errors import DataError
 from clash_grf.data.columns import covariate, dates, labels, numbers
-from clash_grf.files import read_table
+from clash_grf.files import limits, read_table
 from tests.files import samples
 from tests.files.samples import HEADER, ROWS, SCORE, assert_is_the_trial
 from tests.plain_r import rscript
@@ -268,3 +270,54 @@ def test_a_file_from_r_cut_short_is_refused(from_r, tmp_path, name):
     (tmp_path / name).write_bytes((from_r / name).read_bytes()[:-80])
     with pytest.raises(DataError, match=name):
         read_table(tmp_path / name)
+
+
+def test_a_line_break_in_a_cell_does_not_make_another_level(tmp_path):
+    rows = [["site_x000D_\n", "y"], ["York_x000D_\n", 1], ["York", 2], ["a_x0041_", 3]]
+    table = read_table(workbook(tmp_path, data=rows))
+    assert labels(table["site"])[1] == ("a_x0041_", "York")
+
+
+def test_an_old_workbook_tells_a_missing_value_from_a_failed_formula():
+    pytest.importorskip("xlrd")
+    table = read_table(Path(__file__).with_name("failed_formulas.xls"))
+    assert_array_equal(numbers(table["looked_up"]), [1.5, np.nan, 2.5])
+    with pytest.raises(DataError, match='"#DIV/0!" in row 7 of sheet "data"'):
+        numbers(table["ratio"])
+
+
+def test_parquet_past_a_limit_is_refused_before_it_is_loaded(tmp_path, monkeypatch):
+    pytest.importorskip("pyarrow")
+    samples.frame().to_parquet(tmp_path / "trial.parquet")
+    monkeypatch.setattr(limits, "MOST_CELLS", 34)
+    monkeypatch.setattr(pd, "read_parquet", lambda *_: pytest.fail("it was loaded"))
+    with pytest.raises(DataError, match="limit of 34 cells"):
+        read_table(tmp_path / "trial.parquet")
+
+
+def spss_portable():
+    """Three rows of a labelled ARM and an AGE. Numbers are in base 30."""
+    characters = (
+        "0" * 64
+        + string.digits
+        + string.ascii_uppercase
+        + string.ascii_lowercase
+        + " .<(+0&[]!$*);^-/|,%_>?`:#@'=\""
+    )
+    text = (
+        "ASCII SPSS PORT FILE".ljust(40) * 5
+        + characters.ljust(256, "0")
+        + "SPSSPORTA8/202403016/12000014/test42/5B/"
+        + "70/3/ARM5/8/0/5/8/0/C9/Treatment70/3/AGE5/8/0/5/8/0/"
+        + "D1/3/ARM2/0/7/Placebo1/4/Drug"
+        + "F1/21/0/1A.F/1/*."
+    ).ljust(720, "Z")
+    return "".join(text[i : i + 80] + "\r\n" for i in range(0, len(text), 80))
+
+
+@pytest.mark.needs_r("haven")
+def test_an_spss_portable_file_is_known_by_its_content(read):
+    table = read(spss_portable())
+    assert table["ARM"].tolist() == ["Drug", "Placebo", "Drug"]
+    assert_array_equal(table["AGE"], [61, 40.5, np.nan])
+    assert table.attrs["labels"] == {"ARM": "Treatment"}

@@ -1,11 +1,12 @@
 """Random tables survive every way of saving them; random bytes never crash."""
 
 import csv
+import datetime
 import io
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -20,6 +21,10 @@ seeded = settings(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+
+TITLE = "Interim data, draft\n\n"
+TITLED = dict(separator=";", decimal=",", ending="\n", encoding="utf-8", title=TITLE)
+DAY = datetime.date(2000, 1, 1)
 
 rows = st.lists(
     st.tuples(
@@ -51,8 +56,10 @@ def saved(table, separator, decimal=".", quoting=csv.QUOTE_MINIMAL, ending="\n")
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
-    st.sampled_from(["", "Interim data, draft\n\n"]),
+    st.sampled_from(["", TITLE]),
 )
+@example(table=[(0.0, 0, "x\nx", DAY)], quoting=csv.QUOTE_MINIMAL, **TITLED)
+@example(table=[(0.0, 0, "x,\nx", DAY)], quoting=csv.QUOTE_ALL, **TITLED)
 def test_any_table_comes_back_exactly(
     read, table, separator, decimal, quoting, ending, encoding, title
 ):

@@ -9,7 +9,7 @@ import pytest
 from clash_grf.core.errors import DataError
 from clash_grf.data.columns import covariate, dates, numbers
 from clash_grf.data.frames import find_column
-from clash_grf.files import limits, read_table
+from clash_grf.files import delimited, limits, read_table
 from tests.files.samples import text
 
 
@@ -193,3 +193,12 @@ def test_a_small_file_may_not_unpack_to_a_huge_one(read, monkeypatch):
     for packed in (gzip.compress(content, mtime=0), twice, workbook.getvalue()):
         with pytest.raises(DataError, match="unpacks to more than the limit"):
             read(packed)
+
+
+def test_too_many_cells_are_refused_before_the_rows_are_checked(read, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 12)
+    spaced = 'Title\na,b,c\n\n1,"x\n\ny",3\n\n' + "4,5,6\n\n" * 3
+    assert read(spaced).shape == (4, 3)
+    monkeypatch.setattr(delimited, "regular_rows", lambda *_: pytest.fail("too late"))
+    with pytest.raises(DataError, match="limit of 12 cells"):
+        read("a,b,c\n" + "4,5,6\n" * 5)
