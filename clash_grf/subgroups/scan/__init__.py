@@ -1,0 +1,1 @@
+"""The subgroup scan: the strongest of many simple groups, calibrated by new arms."""

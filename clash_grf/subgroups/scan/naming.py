@@ -1,0 +1,100 @@
+"""The few groups that a board is shown, out of the many that were searched."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.data.trial import Trial
+from clash_grf.subgroups.effects import Effect
+from clash_grf.subgroups.scan.crossing import Crossing
+from clash_grf.subgroups.scan.result import ArmSummary, ScannedGroup
+from clash_grf.subgroups.scan.searched import Searched
+
+#: The most groups that are named as crossed, and the number shown where fewer did.
+MOST_NAMED, SHOWN = 10, 5
+
+_Z_95 = 1.959963984540054
+
+
+def strongest(
+    searched: Searched, crossing: Crossing, gain: Floats
+) -> list[ScannedGroup]:
+    """The distinct groups that crossed, and then the strongest of those that did not.
+
+    Groups are ranked by `z^2` less the square of their bound, so a narrower group comes
+    before a wider one only where it explains the data better than the search alone
+    would. Each one's effect is then taken out of the scores. A group that no longer
+    passes its bound owed its crossing to those before it, and is folded into them.
+    Groups that did not cross are ranked by how much of the way they came.
+
+    Args:
+        gain: What each row adds to a group's score per unit of effect.
+    """
+    sums, scores = searched.sums, searched.scores
+    slope, spread = sums.of(gain), np.sqrt(scores.variance)
+    open_ = np.zeros(len(sums), bool)
+    open_[searched.groups] = True
+    open_ &= (slope > 0) & (spread > 0)
+    cost = _costs(searched, crossing)
+    left, found = scores.total.copy(), list[ScannedGroup]()
+    while len(found) < MOST_NAMED:
+        z = np.minimum(left / np.where(open_, spread, 1), scores.z)
+        choices = open_ & crossing.crossed
+        if found:
+            choices &= z > crossing.bounds
+        if choices.any():
+            group = int(np.where(choices, z * z - cost, -np.inf).argmax())
+        else:
+            open_ &= ~crossing.crossed
+            if len(found) >= SHOWN or not open_.any():
+                break
+            group = int(np.where(open_, z / np.sqrt(1 + cost), -np.inf).argmax())
+        inside = sums.members(group)
+        found.append(_described(searched, crossing, group, inside, slope[group]))
+        shared = sums.of(gain * inside)
+        left -= max(left[group], 0) / slope[group] * shared
+        # Taking out an effect of next to nothing leaves a group's twins as strong.
+        open_ &= crossing.crossed | (shared**2 < 0.5 * slope * slope[group])
+        open_[group] = False
+    return found
+
+
+def _costs(searched: Searched, crossing: Crossing) -> Floats:
+    """Each group's squared bound; the tail bound's, where some group has none."""
+    if np.isfinite(crossing.bounds[searched.groups]).all():
+        return crossing.bounds**2
+    families, _, tail = searched.by_family()
+    costs = np.full(len(searched.sums.shares), np.inf)
+    costs[families] = 2 * tail.costs
+    return costs[searched.sums.family]
+
+
+def _described(
+    searched: Searched, crossing: Crossing, group: int, inside: Booleans, slope: float
+) -> ScannedGroup:
+    trial, scores = searched.trial, searched.scores
+    z, bound = float(scores.z[group]), float(crossing.bounds[group])
+    se = math.sqrt(scores.variance[group]) / float(slope)
+    return ScannedGroup(
+        group=searched.sums.group(group),
+        size=int(inside.sum()),
+        share=float(inside.mean()),
+        treated=_arm(trial, inside & (trial.treated == 1)),
+        control=_arm(trial, inside & (trial.treated == 0)),
+        effect=Effect(z * se, se, ((z - _Z_95) * se, (z + _Z_95) * se)),
+        z=z,
+        bound=bound,
+        crossed=bool(crossing.crossed[group]),
+        lower_bound=(z - bound) * se if math.isfinite(bound) else None,
+    )
+
+
+def _arm(trial: Trial, rows: Booleans) -> ArmSummary:
+    size, y = int(rows.sum()), trial.y[rows]
+    if trial.event is not None:
+        return ArmSummary(size, int(trial.event[rows].sum()), None)
+    events = int(y.sum()) if trial.kind == "binary" else None
+    return ArmSummary(size, events, float(y.mean()) if size else None)

@@ -1,0 +1,123 @@
+"""The scan at one look: whether it crosses, and all that it then has to say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from clash_grf.core.arrays import Floats
+from clash_grf.data.trial import Trial
+from clash_grf.rules.base import Rule, Schedule
+from clash_grf.rules.group_sequential import Integrated
+from clash_grf.rules.levels import alpha_added
+from clash_grf.subgroups.scan.crossing import Crossing, EachGroup, by_draws
+from clash_grf.subgroups.scan.naming import strongest
+from clash_grf.subgroups.scan.result import RuledOut, ScanResult
+from clash_grf.subgroups.scan.ruling_out import LEAST_SHARE, worst_harm
+from clash_grf.subgroups.scan.searched import Searched
+from clash_grf.subgroups.scan.settings import Scan
+
+#: Under an always-valid rule, no fewer rows than this fix the groups.
+FEWEST_FIXING = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Residuals, and what turns a group's score into an effect.
+
+    Attributes:
+        residual: From a fit that never sees the arms. Higher is harm.
+        slope: What each row's residual gains per unit of effect.
+        scale: What that effect is, in words.
+    """
+
+    residual: Floats
+    slope: Floats
+    scale: str
+
+
+@dataclass(frozen=True, eq=False)
+class Scanner:
+    """The scan of one look's rows.
+
+    Attributes:
+        signal: The residuals, with the scale on which groups are reported.
+        rule_slope: The slope on the scale of the rule's own settings.
+    """
+
+    scan: Scan
+    trial: Trial
+    signal: Signal
+    rule_slope: Floats
+    rule: Rule
+    schedule: Schedule
+    seed: int
+
+    @property
+    def alpha(self) -> float:
+        return self.rule.alpha * self.scan.share
+
+    @cached_property
+    def searched(self) -> Searched:
+        first = None
+        if not isinstance(self.rule, Integrated):
+            first = max(round(self.schedule.information[0]), FEWEST_FIXING)
+        return Searched.of(self.scan, self.trial, self.signal.residual, first)
+
+    def crosses(self) -> bool:
+        """The decision alone, at the least cost. It is always that of `result`."""
+        if isinstance(self.rule, Integrated):
+            return bool(self._by_draws(thorough=False).crossed.any())
+        return self._each_group().crosses()
+
+    def result(
+        self, bounding: Callable[[], Signal | None], delta: float | None
+    ) -> ScanResult:
+        """The decision, with the groups and what is ruled out.
+
+        Args:
+            bounding: Gives residuals on the scale of `delta`, if there are any.
+            delta: The smallest harm of interest, if it is on that scale.
+        """
+        if isinstance(self.rule, Integrated):
+            crossing = self._by_draws(thorough=True)
+        else:
+            crossing = self._each_group().crossing()
+        shown = strongest(self.searched, crossing, self._gain(self.signal.slope))
+        crossed = bool(crossing.crossed.any())
+        return ScanResult(
+            p_value=crossing.p_value,
+            level=crossing.level,
+            crossed=crossed,
+            alpha=self.alpha,
+            groups=tuple(group for group in shown if group.crossed),
+            strongest=tuple(shown),
+            ruled_out=None if crossed else self._ruled_out(bounding(), delta),
+            scale=self.signal.scale,
+            searched=len(self.searched.groups),
+            passed=int(crossing.crossed.sum()),
+            draws=crossing.draws,
+        )
+
+    def _by_draws(self, thorough: bool) -> Crossing:
+        level = alpha_added(self.rule, self.schedule, self.alpha)
+        return by_draws(self.searched, level, self.seed, thorough)
+
+    def _each_group(self) -> EachGroup:
+        slope = self.searched.sums.of(self._gain(self.rule_slope))
+        return EachGroup(self.searched, slope, self.rule, self.schedule, self.alpha)
+
+    def _gain(self, slope: Floats) -> Floats:
+        return slope * self.trial.propensity * (1 - self.trial.propensity)
+
+    def _ruled_out(self, signal: Signal | None, delta: float | None) -> RuledOut | None:
+        if signal is None:
+            return None
+        sums, gain = self.searched.sums, self._gain(signal.slope)
+        harm = worst_harm(
+            sums, self.trial, signal.residual, gain, self.rule, self.schedule
+        )
+        return (
+            None if harm is None else RuledOut(harm, LEAST_SHARE, signal.scale, delta)
+        )
