@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from clash_grf.core.arrays import Floats
 from clash_grf.core.notes import warning
+from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
 from clash_grf.learners.base import CannotFit, Effects
@@ -30,7 +31,9 @@ def cross_fit(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
     learner = plan.parts.learner if plan.covariates else NoCovariates()
     if trial.kind == "survival" and "survival" not in learner.kinds:
         trial = as_restricted_time(trial)
-    return plan.method.crossfit.run(learner, trial, fitting)
+    return plan.method.crossfit.run(
+        learner, as_rates(trial, plan.method.batch), fitting
+    )
 
 
 def stage_one(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
@@ -42,7 +45,7 @@ def stage_one(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
         return cross_fit(plan, trial, fitting)
     except CannotFit as reason:
         unknown = np.full(len(trial), np.nan)
-        mean = np.full(len(trial), trial.y.mean())
+        mean = np.full(len(trial), as_rates(trial).y.mean())
         note = warning(
             "no-stage-one",
             "Stage 1 could not run, so this look has the pooled test alone. "

@@ -18,6 +18,7 @@ from clash_grf.data.covariates import Covariates
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.outcomes import Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
+from clash_grf.data.rates import with_exposure
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
 
@@ -35,6 +36,7 @@ class Roles:
     id: Hashable | None = None
     covariates: Sequence[Hashable] = ()
     extra_columns: Sequence[Hashable] = ()
+    exposure: Hashable | None = None
     #: Whether the rows must be in order of arrival.
     in_order: bool = False
 
@@ -109,7 +111,9 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         check_propensity(trial, roles.propensity)
     if roles.in_order:
         check_arrival_order(trial, "Progressive")
-    return Cohort(trial, frame.index, arms, used, follow_up)
+    return Cohort(
+        with_exposure(trial, roles.exposure), frame.index, arms, used, follow_up
+    )
 
 
 def read_covariates(

@@ -31,6 +31,8 @@ class Trial:
             appearance but need not be consecutive.
         event: For survival, whether the event was seen at time `y`.
         horizon: For survival, this look's horizon.
+        exposure: Where effects are on the rate `sum(y) / sum(exposure)`, each row's
+            time at risk or other denominator.
     """
 
     kind: Kind
@@ -44,6 +46,7 @@ class Trial:
     cluster: Integers | None = None
     event: Booleans | None = None
     horizon: float | None = None
+    exposure: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)

@@ -198,6 +198,7 @@ class Protocol(Spec):
     def roles(self) -> Roles:
         """What each column is for."""
         given = {k: v for k, v in vars(self).items() if k in Roles.__annotations__}
+        given["exposure"] = self.parts.estimator.exposure
         fixed = self.method.fixes_weights
         return Roles(**given, extra_columns=self.extra_columns, in_order=fixed)
 

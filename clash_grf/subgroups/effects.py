@@ -74,7 +74,8 @@ def arm_means(trial: Trial, rows: Booleans | None = None) -> list[Mean] | None:
     """The two arms' means, signed so that they add up to the harm.
 
     Rows are weighted by `1 / e` if treated and `1 / (1 - e)` if not. A time to event
-    has its Kaplan-Meier restricted mean. `None` where an arm cannot give one.
+    has its Kaplan-Meier restricted mean, and an outcome with an exposure its rate.
+    `None` where an arm cannot give one.
     """
     means = []
     for arm, sign in ((1, trial.sign), (0, -trial.sign)):
@@ -83,10 +84,21 @@ def arm_means(trial: Trial, rows: Booleans | None = None) -> list[Mean] | None:
         mean = weighted_mean(trial.y, weight, trial.cluster)
         if mean is not None and trial.event is not None:
             mean = _restricted_mean(trial, inside, weight, mean.df)
+        elif mean is not None and trial.exposure is not None:
+            mean = _rate(mean, weighted_mean(trial.exposure, weight, trial.cluster))
         if mean is None:
             return None
         means.append(mean.times(sign))
     return means
+
+
+def _rate(count: Mean, exposure: Mean | None) -> Mean | None:
+    """The ratio of two means, with the delta method's error."""
+    if exposure is None or not exposure.value > 0:
+        return None
+    rate = count.value / exposure.value
+    influence = (count.influence - rate * exposure.influence) / exposure.value
+    return Mean(rate, influence, count.df)
 
 
 def _restricted_mean(
@@ -148,4 +160,6 @@ def scale_of(trial: Trial) -> str:
     """What an effect is, for a reader."""
     if trial.kind == "survival":
         return f"difference in mean event-free time up to {trial.horizon:.4g}"
+    if trial.exposure is not None:
+        return "difference in rates"
     return "difference in risk" if trial.kind == "binary" else "difference in means"

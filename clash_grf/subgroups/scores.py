@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, dot
+from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.score import contrast
 from clash_grf.learners.base import CannotFit, Effects
@@ -30,7 +31,8 @@ def doubly_robust_scores(trial: Trial, effects: Effects) -> Floats:
         residual = y - y.mean()
     else:
         assert effects.baseline is not None
-        residual, tau = trial.y - effects.baseline, np.nan_to_num(effects.tau)
+        residual = as_rates(trial).y - effects.baseline
+        tau = np.nan_to_num(effects.tau)
     d, e = trial.treated, trial.propensity
     return trial.sign * (tau + contrast(d, e) * (residual - (d - e) * tau))
 
