@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -128,7 +129,7 @@ def in_a_c_locale(folder):
     found["held"] = []
     for looks in (20, 200):
         for _ in range(looks):
-            small.analyze(data.copy())  # pandas keeps a note of each view of a frame.
+            small.analyze(data)
         found["held"].append(held())
     return found
 
@@ -139,7 +140,9 @@ def held():
 
     gc.collect()
     cons, vectors = r("gc()[, 1]")
-    return [cons, vectors, len(protected_rids()), len(gc.get_objects())]
+    # pandas keeps a weak reference to each view, and sweeps the dead ones in batches.
+    live = sum(type(x) is not weakref.ref or x() is not None for x in gc.get_objects())
+    return [cons, vectors, len(protected_rids()), live]
 
 
 @pytest.fixture(scope="module")

@@ -32,6 +32,8 @@ found <- list(rows = look$rows, frame = is.data.frame(look$rows), z = look$z,
               random = identical(before, .Random.seed))
 flagged <- transform(d, y = y > 1)
 found$used <- row.names(plan$analyze(flagged)$rows)
+named <- `row.names<-`(d, paste0("id", seq_len(nrow(d))))
+found$named <- row.names(plan$analyze(named)$rows)
 found$error <- tryCatch(plan$analyze(d[-1]), error = conditionMessage)
 
 used <- d[!is.na(d$y), ]
@@ -100,3 +102,4 @@ def test_missing_values_that_reticulate_loses_are_put_back(found):
 
 def test_rows_keep_rs_own_names(found):
     assert found["numbers"] == [["1", "2", "3"], ["3", "2"], ["p", "q", "r"]]
+    assert found["named"] == [f"id{row}" for row in range(6, 301)]
