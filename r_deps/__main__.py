@@ -18,8 +18,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         action="store_true",
         help="also install those for the examples, tests and calls from R",
     )
+    parser.add_argument(
+        "--replace-rpy2",
+        action="store_true",
+        default=None,
+        help="replace an rpy2 that cannot load this R, without asking",
+    )
+    options = parser.parse_args(arguments)
     try:
-        install(parser.parse_args(arguments).suggested)
+        install(options.suggested, replace_rpy2=options.replace_rpy2)
     except InstallError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from r_deps import bridge
 from r_deps.description import requirements
-from r_deps.locations import LIBRARY_VARIABLE, library
+from r_deps.locations import LIBRARY_VARIABLE, library, r_environment
 from r_deps.status import (
     Found,
     InstallError,
@@ -42,24 +42,38 @@ def _to_standard_error(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
+def _ask(question: str) -> bool:
+    """Whether the person at the terminal says yes. With no terminal, it is no."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr and sys.stderr.isatty()):
+        return False
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def install(
-    suggested: bool = False, say: Callable[[str], None] = _to_standard_error
+    suggested: bool = False,
+    say: Callable[[str], None] = _to_standard_error,
+    *,
+    replace_rpy2: bool | None = None,
 ) -> None:
     """Make R ready for clash-grf. A suitable package in any R library is kept.
 
     Packages come from the CRAN mirror that R is set up with, and go to `library()`.
-    If pip chose an rpy2 that cannot load this R, that is replaced too.
+    No other R library is written to.
 
     Args:
         suggested: Also install those for the examples, tests and calls from R.
         say: Receives each line of progress.
+        replace_rpy2: Whether to replace an rpy2 from pip that cannot load this R.
+            By default this is asked at a terminal, and is an error without one.
 
     Raises:
         InstallError: With the cause and the remedy.
     """
     wanted = requirements(suggested)
     found = survey(wanted)
-    bridge.mend(found["R"].version, say)
+    agrees = _ask if replace_rpy2 is None else lambda question: bool(replace_rpy2)
+    bridge.mend(found["R"].version, say, agrees)
     if _lacking(wanted, found):
         found = _install_lacking(wanted, say)
     versions = ", ".join(f"{name} {found[name].version}" for name in wanted)
@@ -92,30 +106,35 @@ def _install_lacking(
             for name, problem in lacking.items():
                 say(f"{name} {problem}.")
             say(f"Installing into {folder}. Compiling can take a few minutes.")
-            output = _run(script_command("install.R", lacking), log, say)
+            log.write_bytes(b"")
+            # Where the source is newer than the binary, R on macOS still takes the
+            # binary, however often it is asked.
+            for options in ((), ("--from-source",)):
+                _run(script_command("install.R", [*options, *lacking]), log, say)
+                # R merely warns when an install fails, so the result must be checked.
+                found = survey(wanted)
+                if not (lacking := _lacking(wanted, found)):
+                    return found
+            output = log.read_text(encoding="utf-8", errors="replace")
     except OSError as error:
         raise InstallError(
             f"Cannot write to the R library {folder}: {error.strerror}. Set "
             f"{LIBRARY_VARIABLE} to a folder of your own, now and when you analyse."
         ) from None
-    # R merely warns when an install fails, so the result is what must be checked.
-    found = survey(wanted)
-    if lacking := _lacking(wanted, found):
-        problems = "; ".join(f"{name} {text}" for name, text in lacking.items())
-        raise InstallError(
-            f"The install failed: {problems}. {_remedy(output)}\n"
-            f"The end of {log}:\n{last_lines(output)}"
-        )
-    return found
+    problems = "; ".join(f"{name} {text}" for name, text in lacking.items())
+    raise InstallError(
+        f"The install failed: {problems}. {_remedy(output)}\n"
+        f"The end of {log}:\n{last_lines(output)}"
+    )
 
 
-def _run(command: list[str], log: Path, say: Callable[[str], None]) -> str:
-    """R's whole output, which goes to `log`. Only its milestones are said aloud."""
-    environment = dict(os.environ, LANGUAGE="en")  # The remedies match English text.
+def _run(command: list[str], log: Path, say: Callable[[str], None]) -> None:
+    """Add R's whole output to `log`. Only its milestones are said aloud."""
+    environment = dict(r_environment(), LANGUAGE="en")  # The remedies match English.
     if "-j" not in environment.get("MAKEFLAGS", ""):
         # Capped, because each compiler needs much memory for grf's templates.
         environment["MAKEFLAGS"] = f"-j{min(os.cpu_count() or 1, 4)}"
-    with log.open("wb", buffering=0) as file, subprocess.Popen(
+    with log.open("ab", buffering=0) as file, subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
@@ -126,7 +145,6 @@ def _run(command: list[str], log: Path, say: Callable[[str], None]) -> str:
             file.write(line)
             if line.startswith((b"* installing", b"* DONE")):
                 say(line.decode(errors="replace").rstrip())
-    return log.read_text(encoding="utf-8", errors="replace")
 
 
 def _remedy(output: str) -> str:

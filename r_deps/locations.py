@@ -5,22 +5,72 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import site
 import subprocess
 import sys
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from r_deps.description import fields
+from r_deps.description import fields, version_key
 
 LIBRARY_VARIABLE = "CLASH_GRF_R_LIBRARY"
 
 
 def r_home() -> Path | None:
-    """The home of the R that rpy2 embeds: R_HOME, else PATH, else the registry."""
+    """The home of the R to use: R_HOME, else conda's, else PATH's, else the registry's.
+
+    conda's comes before PATH's because an IDE or a notebook kernel runs an
+    environment's Python without activating it.
+    """
     if named := os.environ.get("R_HOME"):
         return Path(named)
+    if own := conda_home():
+        return own
     launcher = shutil.which("R")
-    return _reported_home(launcher) if launcher else _registered_home()
+    return (_reported_home(launcher) if launcher else None) or _registered_home()
+
+
+def conda_home() -> Path | None:
+    """The home of the R in the conda environment whose packages this Python sees."""
+    for prefix in map(Path, site.PREFIXES):
+        # /usr has a lib/R too, but there PATH is how a user chooses among several.
+        if (prefix / "conda-meta").is_dir() and r_version(prefix / "lib" / "R"):
+            return prefix / "lib" / "R"
+    return None
+
+
+def is_condas(home: Path | None) -> bool:
+    """Whether this is the R of the running Python's conda environment."""
+    own = conda_home()
+    return home is not None and own is not None and home.resolve() == own.resolve()
+
+
+def r_environment() -> dict[str, str]:
+    """The environment variables under which rpy2, pip and R all use `r_home()`."""
+    variables = dict(os.environ)
+    if home := r_home():
+        variables["R_HOME"] = str(home)
+        if is_condas(home):
+            # Activation would add these. They hold the compilers, and Windows' DLLs.
+            names = ["bin", "Scripts", "Library/bin", "Library/mingw-w64/bin"]
+            folders = [home.resolve().parents[1] / name for name in names]
+            path = [*filter(Path.is_dir, folders), *os.get_exec_path()]
+            variables["PATH"] = os.pathsep.join(map(str, path))
+    return variables
+
+
+def r_version(home: Path | None) -> str:
+    """The version of the R in `home`, read without running it. Empty if it has none."""
+    return _stamp(home).get("Version", "")
+
+
+def _stamp(home: Path | None) -> dict[str, str]:
+    """The description of one of R's own packages, which says how R was built."""
+    try:
+        return fields(home / "library" / "stats" / "DESCRIPTION") if home else {}
+    except OSError:
+        return {}
 
 
 @lru_cache(maxsize=None)
@@ -39,15 +89,21 @@ def _reported_home(launcher: str) -> Path | None:
 
 
 def _registered_home() -> Path | None:
+    """The highest version in Windows' registry, which pip builds rpy2 against."""
     if sys.platform == "win32":
         import winreg
 
         for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
-            try:
-                with winreg.OpenKey(root, r"Software\R-core\R") as key:
-                    return Path(winreg.QueryValueEx(key, "InstallPath")[0])
-            except OSError:
-                continue
+            with suppress(OSError), winreg.OpenKey(root, r"Software\R-core\R") as key:
+                count = winreg.QueryInfoKey(key)[0]
+                names = [winreg.EnumKey(key, index) for index in range(count)]
+                releases = [name for name in names if re.fullmatch(r"[\d.]+", name)]
+                # The key's own path, under "", is that of the R installed last.
+                for name in [*sorted(releases, key=version_key, reverse=True), ""]:
+                    with suppress(OSError), winreg.OpenKey(key, name) as release:
+                        home = Path(winreg.QueryValueEx(release, "InstallPath")[0])
+                        if r_version(home):
+                            return home
     return None
 
 
@@ -64,14 +120,10 @@ def library() -> Path:
 
 
 def _build_name(home: Path | None) -> str:
-    """Such as `4.2-x86_64-pc-linux-gnu`, from the stamp on one of R's own packages."""
-    if home is not None:
-        try:
-            built = fields(home / "library" / "stats" / "DESCRIPTION").get("Built", "")
-        except OSError:
-            built = ""
-        if match := re.match(r"R (\d+\.\d+)[^;]*;\s*([\w.-]*)", built):
-            return f"{match[1]}-{match[2]}".rstrip("-")
+    """Such as `4.2-x86_64-pc-linux-gnu`."""
+    built = _stamp(home).get("Built", "")
+    if match := re.match(r"R (\d+\.\d+)[^;]*;\s*([\w.-]*)", built):
+        return f"{match[1]}-{match[2]}".rstrip("-")
     return "unknown"
 
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from r_deps.description import minimum_r, version_key
-from r_deps.locations import library, r_home
+from r_deps.locations import library, r_environment, r_home
 
 GET_R = (
     "On Debian or Ubuntu, run `sudo apt-get install r-base-core r-base-dev`. "
+    "Under conda, run `conda install -c conda-forge r-base r-grf rpy2`. "
     "Elsewhere, use the R Project's installer and put R on PATH, or set R_HOME."
 )
 
@@ -70,6 +71,7 @@ def survey(packages: Iterable[str], timeout: float = 300) -> dict[str, Found]:
             encoding="utf-8",
             errors="replace",
             timeout=timeout,
+            env=r_environment(),
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         reason = error.strerror if isinstance(error, OSError) else "it hangs"

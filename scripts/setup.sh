@@ -102,7 +102,8 @@ install_python_packages() {
 
 install_r_packages() {
     local status=0
-    "$venv_python" -m r_deps "$@" || status=$?
+    # .venv is this script's own, so the rpy2 in it serves nothing else.
+    "$venv_python" -m r_deps --replace-rpy2 "$@" || status=$?
     [ $status != 130 ] || exit $status
     [ $status = 0 ] || say "Carrying on without all of R's packages, for the reason above."
 }
@@ -117,5 +118,6 @@ test)
     has chromium || has google-chrome || apt_install chromium fonts-dejavu-core ||
         say "Chromium is missing, so reports cannot be tested in a browser."
     install_r_packages --suggested
+    bash scripts/conda-env.sh || say "The tests in a conda environment will be skipped."
     ;;
 esac

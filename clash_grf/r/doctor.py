@@ -11,13 +11,12 @@ import platform
 import subprocess
 import sys
 from dataclasses import dataclass
-from importlib import metadata
 
 import r_deps
 from r_deps import bridge
+from r_deps.locations import is_condas, r_environment, r_home
 from r_deps.status import Found, last_lines, shortfall, survey
 
-_INSTALL = "Run `clash-grf install-r`."
 # Arguments: our library, then packages. One that loads in Rscript can still fail here,
 # as when Python has already loaded an older C++ library than the package needs.
 _START_R = """
@@ -73,6 +72,8 @@ def diagnose(timeout: float = 120) -> Diagnosis:
     needed = r_deps.requirements(suggested=False)
     wanted = r_deps.requirements()
     try:
+        if problem := bridge.wrong_r():
+            raise r_deps.InstallError(problem)
         found = survey(wanted, timeout)
     except r_deps.InstallError as error:
         untried = [
@@ -96,30 +97,23 @@ def _check_package(
     problem = shortfall(found, minimum)
     if found is not None and not problem:
         return Check(name, True, f"{found.version} in {found.folder}", required)
-    remedy = _INSTALL if required else "If needed, run `python -m r_deps --suggested`."
-    return Check(name, False, f"{problem}. {remedy}", required)
+    command = "clash-grf install-r" if required else "clash-grf install-r --suggested"
+    remedy = f"{'Run' if required else 'If needed, run'} `{command}`"
+    if is_condas(r_home()):
+        remedy += (
+            f", or with no compiling `conda install -c conda-forge r-{name.lower()}`"
+        )
+    return Check(name, False, f"{problem}. {remedy}.", required)
 
 
 def _check_rpy2(r_version: str, packages: list[str], timeout: float) -> Check:
-    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
-    get = f'{python} -m pip install --no-cache-dir "{bridge.requirement(r_version)}"'
-    try:
-        version = metadata.version("rpy2")
-    except metadata.PackageNotFoundError:
-        return Check("rpy2", False, f"is not installed. Run `{get}`.")
+    version, _ = bridge.installed()
+    if not version:
+        return Check("rpy2", False, f"is not installed. {bridge.remedy(r_version)}")
     fault = _embedding_fault(packages, timeout)
     if not fault:
         return Check("rpy2", True, f"{version} starts R")
-    if bridge.suits(version, r_version):
-        remedy = (
-            "R must be a shared library for the same processor as Python, and both "
-            "must come from conda or neither. If that holds, rpy2 may have been "
-            "built for another R. Run "
-            f"`{python} -m pip uninstall rpy2 rpy2-rinterface rpy2-robjects`, "
-            f"then `{get}`."
-        )
-    else:
-        remedy = f"This release does not suit R {r_version}. {_INSTALL}"
+    remedy = bridge.remedy(r_version)
     return Check("rpy2", False, f"{version} cannot use R. {remedy}\n{fault}")
 
 
@@ -134,7 +128,7 @@ def _embedding_fault(packages: list[str], timeout: float) -> str:
             errors="replace",
             timeout=timeout,
             # The rpy2 that is tried must be the one that this process would import.
-            env=dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)),
+            env=dict(r_environment(), PYTHONPATH=os.pathsep.join(sys.path)),
         )
     except subprocess.TimeoutExpired:
         return f"    No answer within {timeout:g} seconds."

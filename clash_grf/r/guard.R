@@ -3,7 +3,7 @@
 guarded <- function(fun, args, needs, library, verbose) suspendInterrupts({
   seed <- globalenv()$.Random.seed
   paths <- .libPaths()
-  library <- rawToChar(library)
+  library <- file_name(library)
   # grf's legacy seeds would make results depend on the number of threads.
   saved <- options(grf.verbose = verbose, grf.legacy.seed = FALSE)
   on.exit({
@@ -58,6 +58,14 @@ load_package <- function(name, least) {
       refuse(" does not load (", conditionMessage(e), ")")
     })
   }
+}
+
+# A path from Python's bytes. Unix takes them as they are. On Windows they are UTF-8,
+# and R inside Python would take unmarked text to be in the system's code page.
+file_name <- function(bytes, system = .Platform$OS.type) {
+  name <- rawToChar(bytes)
+  if (system == "windows") Encoding(name) <- "UTF-8"
+  name
 }
 
 # Text marked as UTF-8, whatever the locale. Bytes of unknown encoding that are not

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import atexit
 import ctypes
-import locale
 import os
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from clash_grf.core.errors import RError
-from r_deps.locations import r_home
+from clash_grf.r import surroundings
+from r_deps import bridge
+from r_deps.locations import r_environment, r_home, r_version
 
 _WITHOUT_R = "The Strata and Linear learners need no R."
 
@@ -50,14 +47,20 @@ def start() -> None:
         return
     if not hosted():
         _check_home(r_home())
+        _point_rpy2_at_r()
     rinterface = _import_rpy2()
     embedded = rinterface.embedded
     # A .RData that happens to lie in the working folder is none of our business.
     embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
-    with _ctrl_c_kept(), _month_names_kept(), warnings.catch_warnings():
+    with surroundings.kept(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "R is not initialized by the main thread")
         try:
             rinterface.initr()
+        except UnicodeDecodeError as error:
+            raise RError(
+                "R did not start, because rpy2 cannot read an environment variable "
+                f"that is not ASCII in this locale. Set PYTHONUTF8=1. {_WITHOUT_R}"
+            ) from error
         except Exception as error:
             raise RError(
                 f"R did not start: {error}. Run `clash-grf doctor`. {_WITHOUT_R}"
@@ -65,7 +68,20 @@ def start() -> None:
     # Ending R removes its temporary folder. A host does that for itself.
     atexit.unregister(rinterface.endr)
     if not hosted():
-        atexit.register(rinterface.endr, 0)
+        atexit.register(_end, rinterface)
+
+
+def _end(rinterface: Any) -> None:
+    with surroundings.output_diverted():  # A profile's .Last may print.
+        rinterface.endr(0)
+
+
+def _point_rpy2_at_r() -> None:
+    """rpy2 looks for R as it is imported, and by rules that differ from ours."""
+    variables = r_environment()
+    os.environ["R_HOME"] = variables["R_HOME"]
+    if os.name == "nt":  # Windows finds a package's DLLs through PATH.
+        os.environ["PATH"] = variables["PATH"]
 
 
 def _check_home(home: Path | None) -> None:
@@ -76,6 +92,8 @@ def _check_home(home: Path | None) -> None:
             "https://cran.r-project.org (Debian and Ubuntu: `sudo apt install "
             f"r-base r-base-dev`), then run `clash-grf install-r`. {_WITHOUT_R}"
         )
+    if problem := bridge.wrong_r():
+        raise RError(f"{problem} {_WITHOUT_R}")
     if (home / "library" / "base" / "R" / "base.rdb").is_file():
         return
     if os.environ.get("R_HOME"):
@@ -93,44 +111,10 @@ def _import_rpy2() -> Any:
     try:
         from rpy2 import rinterface
     except Exception as error:  # A mismatch with R surfaces as almost any type.
-        if isinstance(error, ModuleNotFoundError) and "rpy2" in str(error.name):
-            raise RError(
-                f"rpy2 is not installed: run `pip install rpy2`. {_WITHOUT_R}"
-            ) from error
+        absent = isinstance(error, ModuleNotFoundError) and "rpy2" in str(error.name)
+        fault = "is not installed" if absent else f"cannot load this R ({error})"
         raise RError(
-            f"rpy2 cannot load this R ({error}). Rebuild it with `pip install "
-            '--force-reinstall --no-cache-dir "rpy2<3.6"`, or run `clash-grf doctor` '
-            f"for the cause. {_WITHOUT_R}"
+            f"rpy2 {fault}. {bridge.remedy(r_version(r_home()))} `clash-grf doctor` "
+            f"checks the whole set-up. {_WITHOUT_R}"
         ) from error
     return rinterface
-
-
-@contextmanager
-def _ctrl_c_kept() -> Iterator[None]:
-    """Undo rpy2's takeover of SIGINT, both in Python and beneath it."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.getsignal(signal.SIGINT)
-    # A host's handler is invisible to Python. The buffer outsizes any sigaction.
-    libc = ctypes.CDLL(None) if os.name == "posix" else None
-    action = ctypes.create_string_buffer(512)
-    if libc:
-        libc.sigaction(signal.SIGINT, None, action)
-    try:
-        yield
-    finally:
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
-        if libc:
-            libc.sigaction(signal.SIGINT, action, None)
-
-
-@contextmanager
-def _month_names_kept() -> Iterator[None]:
-    """R adopts the environment's locale, which would change how Python reads dates."""
-    before = locale.setlocale(locale.LC_TIME)
-    try:
-        yield
-    finally:
-        locale.setlocale(locale.LC_TIME, before)

@@ -41,6 +41,7 @@ def test_a_sound_set_up_is_ok_without_the_suggested_packages(monkeypatch):
 def test_a_missing_r_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.delenv("R_HOME", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("site.PREFIXES", [])  # This may be a conda environment.
     diagnosis = diagnose()
     assert not diagnosis.ok
     assert "R was not found" in str(diagnosis) and "r-base-core" in str(diagnosis)

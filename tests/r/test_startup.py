@@ -1,14 +1,18 @@
 """A missing or broken R is an error that names the remedy, and never a crash."""
 
+import os
 import pickle
+import site
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import clash_grf as cg
-from tests.r.processes import in_new_process
+from tests.r.embedded import r
+from tests.r.processes import ROOT, in_new_process
 from tests.r.samples import plan, trial
 from tests.r_deps.packages import write_package
 
@@ -21,6 +25,7 @@ def refusal():
 
 
 def with_no_r(pickled=None):
+    site.PREFIXES.clear()  # The tests may be running in a conda environment.
     found = {"linear": plan(learner=cg.Linear()).analyze(trial()).stop}
     if pickled:
         look = pickle.loads(Path(pickled).read_bytes())
@@ -63,14 +68,15 @@ def test_a_wrong_r_home_is_named(tmp_path):
 
 
 def with_no_grf_and_then_an_old_one(source, library):
-    from tests.r.embedded import r
+    from clash_grf.r import runtime
 
-    # Only R's own library stays in sight, wherever this machine keeps grf.
-    r(".libPaths(character(), include.site = FALSE)")
-    absent = refusal()
+    # Under conda, grf sits in R's own library, which cannot be put out of sight.
+    runtime._requirements()["absentee"] = "1.0"
+    with pytest.raises(cg.RError) as absent:
+        runtime.call("versions", "versions", needs=["absentee"])
     install = ["R", "CMD", "INSTALL", "--no-test-load", "-l", library, source]
     subprocess.run(install, check=True, capture_output=True)
-    return absent, refusal()
+    return str(absent.value), refusal()
 
 
 @pytest.mark.needs_r()
@@ -83,6 +89,73 @@ def test_a_missing_or_old_grf_names_the_command_that_mends_it(tmp_path):
         str(library),
         CLASH_GRF_R_LIBRARY=library,
     )
-    assert absent == "The R package grf is not installed. Run `clash-grf install-r`."
-    assert "is version 2.3.2, and 2.6.0 or later is needed" in old
+    assert absent.endswith("absentee is not installed. Run `clash-grf install-r`.")
+    assert "grf is version 2.3.2, and 2.6.0 or later is needed" in old
     assert "install-r" in old
+
+
+def with_a_broken_rpy2(folder):
+    sys.path.insert(0, folder)
+    return refusal()
+
+
+@pytest.mark.parametrize(
+    "release, rpy2, advice",
+    [
+        ("4.6.0", "3.6.8", '"rpy2>=3.6.7"'),
+        ("4.4.3", "3.5.17", '"rpy2>=3.5.9,<3.6"'),
+        ("4.6.0", "3.5.17", "install-r --replace-rpy2"),
+    ],
+)
+def test_the_rpy2_that_is_advised_can_load_this_r(tmp_path, release, rpy2, advice):
+    files = {
+        "library/base/R/base.rdb": "",
+        "library/stats/DESCRIPTION": f"Version: {release}",
+        "rpy2/__init__.py": "raise OSError('undefined symbol')",
+        f"rpy2-{rpy2}.dist-info/METADATA": f"Name: rpy2\nVersion: {rpy2}",
+        f"rpy2-{rpy2}.dist-info/INSTALLER": "pip",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    message = in_new_process(with_a_broken_rpy2, str(tmp_path), R_HOME=tmp_path)
+    assert "undefined symbol" in message and advice in message
+    assert release < "4.6" or "<3.6" not in message
+
+
+@pytest.mark.needs_r()
+def test_a_profile_is_read_but_prints_to_standard_error(tmp_path):
+    (profile := tmp_path / "profile.R").write_text(
+        'cat("Welcome"); system("echo shell"); options(team = "ours")\n'
+        '.First <- function() print("first"); .Last <- function() cat("Goodbye")\n'
+    )
+    code = (
+        "from tests.r.embedded import r; print('before'); "
+        "print(*r('getOption(\"team\")'))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=ROOT,
+        env={**os.environ, "R_PROFILE_USER": str(profile)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.split() == ["before", "ours"]
+    assert all(word in done.stderr for word in ("Welcome", "shell", "first", "Goodbye"))
+
+
+def as_r_reads_a_path():
+    from clash_grf.r import runtime
+
+    name = np.frombuffer("C:/Zoë/東京".encode(), np.uint8)
+    with runtime.entered():
+        from clash_grf.r.values import encode
+
+        convert = runtime._functions("guard")["file_name"]
+        paths = [convert(encode(name), system) for system in ("windows", "unix")]
+        return [r("nchar(path, allowNA = TRUE)", path=path)[0] for path in paths]
+
+
+@pytest.mark.needs_r()
+def test_a_windows_path_is_utf8_and_a_unix_one_bytes_in_any_locale():
+    assert in_new_process(as_r_reads_a_path, LC_ALL="C") == [9, 14]

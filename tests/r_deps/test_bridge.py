@@ -1,3 +1,4 @@
+import io
 import os
 import subprocess
 import sys
@@ -7,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from r_deps import bridge
+from r_deps import bridge, installer
+from r_deps.__main__ import main
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,7 @@ def write_wheel(folder, version):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="uses a POSIX environment's layout")
-def test_pip_replaces_the_wrong_release_and_keeps_it_on_failure(tmp_path):
+def test_pip_replaces_the_wrong_release_only_with_consent_and_success(tmp_path):
     pip = pytest.importorskip("pip")
     venv.create(tmp_path / "env", symlinks=True)
     (site,) = (tmp_path / "env" / "lib").glob("python*/site-packages")
@@ -55,8 +57,9 @@ def test_pip_replaces_the_wrong_release_and_keeps_it_on_failure(tmp_path):
         command = [tmp_path / "env" / "bin" / "python", *arguments]
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 
-    def mend():
-        done = python("-c", "from r_deps.bridge import mend; mend('4.2.2', print)")
+    def mend(agreed=True):
+        call = f"mend('4.2.2', print, lambda question: {agreed})"
+        done = python("-c", f"from r_deps.bridge import mend; {call}")
         return done.stderr, [path.name for path in site.glob("rpy2*")]
 
     write_wheel(tmp_path, "3.6.9")
@@ -65,12 +68,46 @@ def test_pip_replaces_the_wrong_release_and_keeps_it_on_failure(tmp_path):
     assert "could not be replaced" in message
     assert installed == ["rpy2-3.6.9.dist-info"]
 
-    installer = site / installed[0] / "INSTALLER"
+    tool = site / installed[0] / "INSTALLER"
     write_wheel(tmp_path, "3.5.17")
-    installer.write_text("conda\n")
+    tool.write_text("conda\n")
     message, installed = mend()
     assert "the tool that installed it" in message
     assert installed == ["rpy2-3.6.9.dist-info"]
 
-    installer.write_text("pip\n")
+    tool.write_text("pip\n")
+    message, installed = mend(agreed=False)
+    assert "--replace-rpy2" in message and "R_HOME" in message
+    assert installed == ["rpy2-3.6.9.dist-info"]
+
     assert mend() == ("", ["rpy2-3.5.17.dist-info"])
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.needs_r()
+@pytest.mark.parametrize(
+    "flags, keyboard, replaced",
+    [
+        ([], Terminal("y\n"), True),
+        ([], Terminal("\n"), False),
+        ([], io.StringIO("y\n"), False),
+        (["--replace-rpy2"], io.StringIO(), True),
+    ],
+)
+def test_consent_is_a_flag_or_a_yes_at_a_terminal(
+    monkeypatch, flags, keyboard, replaced
+):
+    commands = []
+    monkeypatch.setattr(installer, "requirements", lambda suggested: {})
+    monkeypatch.setattr(bridge, "installed", lambda: ("3.5.17", "pip"))
+    monkeypatch.setattr(bridge, "suits", lambda rpy2, r: False)
+    monkeypatch.setattr(bridge, "_pip", lambda command, *_: commands.append(command))
+    monkeypatch.setattr(sys, "stdin", keyboard)
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    assert main(flags) == (0 if replaced else 2)
+    assert commands == (["wheel", "uninstall", "install"] if replaced else [])
+    assert ("[y/N]" in screen.getvalue()) == keyboard.isatty()

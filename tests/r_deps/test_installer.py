@@ -84,3 +84,26 @@ def test_a_library_that_cannot_be_made_names_the_setting(library, mirror, wanted
     library.write_text("a file is in the way")
     with pytest.raises(r_deps.InstallError, match="Set CLASH_GRF_R_LIBRARY"):
         r_deps.install()
+
+
+def test_a_stale_binary_is_followed_by_a_build_from_source(
+    library, mirror, wanted, tmp_path, monkeypatch
+):
+    """Only macOS installs its binaries, so a second mirror stands in for them."""
+    mirror.offer("acorn", "1.2")
+    binaries = Mirror(tmp_path / "binaries", monkeypatch)
+    binaries.offer("acorn", "1.1")
+    (binaries.folder / "profile.R").write_text(
+        f"""
+        options(repos = c(CRAN = "{mirror.folder.as_uri()}"), pkgType = "both")
+        trace("install.packages", where = asNamespace("utils"), print = FALSE, quote(
+          if (type == "both") {{
+            repos <- "{binaries.folder.as_uri()}"
+            type <- "source"
+          }}
+        ))
+        """
+    )
+    r_deps.install()
+    assert survey(["acorn"])["acorn"].version == "1.2"
+    assert (library / "install.log").read_text().count("* DONE (acorn)") == 2
