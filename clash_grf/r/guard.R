@@ -20,6 +20,7 @@ guarded <- function(fun, args, needs, library, verbose) suspendInterrupts({
     }
   })
   if (dir.exists(library)) .libPaths(c(library, paths), include.site = FALSE)
+  if (isNamespaceLoaded("reticulate")) teach_reticulate_text()
 
   warned <- character()
   answer <- tryCatch(
@@ -58,6 +59,18 @@ load_package <- function(name, least) {
       refuse(" does not load (", conditionMessage(e), ")")
     })
   }
+}
+
+# With pyarrow, pandas 3 holds text in a type that reticulate 1.46 has no method for.
+# Our tables would reach its users with no row names, and with broken text columns.
+teach_reticulate_text <- function() {
+  class <- "pandas.arrays.ArrowStringArray"
+  home <- asNamespace("reticulate")
+  if (!is.null(utils::getS3method("py_to_r", class, optional = TRUE, home))) return()
+  registerS3method("py_to_r", class, envir = home, function(x) {
+    items <- as.list(reticulate::import_builtins()$list(x))
+    vapply(items, function(item) if (is.character(item)) item else NA_character_, "")
+  })
 }
 
 # A path from Python's bytes. Unix takes them as they are. On Windows they are UTF-8,

@@ -23,9 +23,6 @@ def as_r_has_it(frame: pd.DataFrame) -> pd.DataFrame:
         passed = runtime.call("frames", "passed_with_gaps", callers=callers).value
         del callers
     mended = frame.copy(deep=False)
-    if isinstance(frame.index.dtype, pd.StringDtype):
-        # pandas 3 holds text in a type that reticulate does not turn into row names.
-        mended.index = frame.index.astype(object)
     for parts in passed:
         original = frame_of(parts)
         if len(original) != len(frame):

@@ -34,6 +34,8 @@ flagged <- transform(d, y = y > 1)
 found$used <- row.names(plan$analyze(flagged)$rows)
 named <- `row.names<-`(d, paste0("id", seq_len(nrow(d))))
 found$named <- row.names(plan$analyze(named)$rows)
+found$features <- row.names(look$variable_importance())
+found$text <- reticulate::py_eval("__import__('pandas').DataFrame({'t': ['a', 'b']})")$t
 found$error <- tryCatch(plan$analyze(d[-1]), error = conditionMessage)
 
 used <- d[!is.na(d$y), ]
@@ -103,3 +105,8 @@ def test_missing_values_that_reticulate_loses_are_put_back(found):
 def test_rows_keep_rs_own_names(found):
     assert found["numbers"] == [["1", "2", "3"], ["3", "2"], ["p", "q", "r"]]
     assert found["named"] == [f"id{row}" for row in range(6, 301)]
+
+
+def test_text_in_a_table_reaches_r_as_text(found, look):
+    assert found["features"] == list(look.variable_importance().index)
+    assert found["text"] == ["a", "b"]
