@@ -31,7 +31,7 @@ check_files() {
 }
 
 check_main_job() {
-    "$1/bin/clash-grf" install-r
+    "$1/bin/clash-grf" install-r --replace-rpy2
     "$1/bin/clash-grf" doctor
     "$1/bin/clash-grf" analyze trial.csv --outcome y --treatment d --covariates a,b \
         --delta 0.1 --json >look.json

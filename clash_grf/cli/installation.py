@@ -19,7 +19,7 @@ def doctor(options: Namespace) -> int:
 
 def install_r(options: Namespace) -> int:
     try:
-        r_deps.install(bool(options.suggested))
+        r_deps.install(bool(options.suggested), replace_rpy2=options.replace_rpy2)
     except r_deps.InstallError as error:
         raise RError(str(error)) from None
     return RAN

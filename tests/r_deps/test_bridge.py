@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from clash_grf import cli
 from r_deps import bridge, installer
 from r_deps.__main__ import main
 
@@ -89,6 +90,7 @@ class Terminal(io.StringIO):
 
 
 @pytest.mark.needs_r()
+@pytest.mark.parametrize("run", [main, lambda flags: cli.main(["install-r", *flags])])
 @pytest.mark.parametrize(
     "flags, keyboard, replaced",
     [
@@ -99,15 +101,16 @@ class Terminal(io.StringIO):
     ],
 )
 def test_consent_is_a_flag_or_a_yes_at_a_terminal(
-    monkeypatch, flags, keyboard, replaced
+    monkeypatch, run, flags, keyboard, replaced
 ):
     commands = []
     monkeypatch.setattr(installer, "requirements", lambda suggested: {})
+    monkeypatch.setenv("R_DEFAULT_PACKAGES", "utils")  # R starts sooner.
     monkeypatch.setattr(bridge, "installed", lambda: ("3.5.17", "pip"))
     monkeypatch.setattr(bridge, "suits", lambda rpy2, r: False)
     monkeypatch.setattr(bridge, "_pip", lambda command, *_: commands.append(command))
     monkeypatch.setattr(sys, "stdin", keyboard)
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    assert main(flags) == (0 if replaced else 2)
+    assert run(flags) == (0 if replaced else 2)
     assert commands == (["wheel", "uninstall", "install"] if replaced else [])
     assert ("[y/N]" in screen.getvalue()) == keyboard.isatty()
