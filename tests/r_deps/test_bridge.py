@@ -104,6 +104,7 @@ def test_consent_is_a_flag_or_a_yes_at_a_terminal(
     monkeypatch, run, flags, keyboard, replaced
 ):
     commands = []
+    keyboard.seek(0)  # Both commands read it.
     monkeypatch.setattr(installer, "requirements", lambda suggested: {})
     monkeypatch.setenv("R_DEFAULT_PACKAGES", "utils")  # R starts sooner.
     monkeypatch.setattr(bridge, "installed", lambda: ("3.5.17", "pip"))
