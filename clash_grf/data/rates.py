@@ -18,10 +18,11 @@ def with_exposure(trial: Trial, name: Hashable | None) -> Trial:
 
 
 def as_rates(trial: Trial, first: int | None = None) -> Trial:
-    """`trial` with the delta method's outcome, `R + (y - R t) / mean(t)`.
+    """`trial` with `R + (y - R t) / s` as its outcome, for exposure `t` and rate `R`.
 
-    `R` is the overall rate and `t` the exposure. A group's mean of this is its own
-    rate to first order, and unlike `y / t` it stays bounded where `t` is near 0.
+    For events, `s` is `t`, which gives each row's own rate `y / t`, but at least a
+    third of the mean exposure, so that one event in a short stay cannot swamp the
+    rest. For a ratio of sums, `s` is the mean of `t`, which is the delta method.
 
     Args:
         first: Take `R` and `mean(t)` from so many first rows, so that no later row
@@ -32,5 +33,6 @@ def as_rates(trial: Trial, first: int | None = None) -> Trial:
     y, t = trial.y, np.nan_to_num(trial.exposure)
     typical = t[:first].mean() or 1.0
     rate = y[:first].mean() / typical
-    linear = y / typical + rate * (1 - t / typical)
+    s = np.maximum(t, typical / 3) if trial.kind in ("count", "binary") else typical
+    linear = y / s + rate * (1 - t / s)
     return replace(trial, kind="continuous", y=linear, exposure=None)

@@ -2,7 +2,10 @@
 
 # Out-of-bag predictions made while training carry no variance, so they would only
 # have to be made again. They are skipped unless the user asks for them.
-fit <- function(kind, arguments, out_of_bag) {
+fit <- function(kind, arguments, out_of_bag, unit) {
+  for (name in intersect(names(arguments), c("Y", "Y.hat", "horizon", "failure.times"))) {
+    if (!is.null(arguments[[name]])) arguments[[name]] <- arguments[[name]] / unit
+  }
   if (out_of_bag || is.null(arguments$compute.oob.predictions)) {
     arguments$compute.oob.predictions <- FALSE
   }
@@ -13,6 +16,7 @@ fit <- function(kind, arguments, out_of_bag) {
     RNGkind("default", sample.kind = "default")
   }
   forest <- do.call(getExportedValue("grf", kind), arguments)
+  if (unit != 1) attr(forest, "unit") <- unit
   if (!out_of_bag) return(list(forest = forest))
   with_out_of_bag(forest, arguments$num.threads)
 }
@@ -23,8 +27,16 @@ with_out_of_bag <- function(forest, threads) {
   for (name in setdiff(names(found), "variance.estimates")) {
     forest[[name]] <- as.matrix(found[[name]])
   }
-  list(forest = forest, tau = found$predictions, variance = found$variance.estimates,
-       baseline = as.double(forest$Y.hat))
+  c(list(forest = forest, baseline = unit_of(forest) * as.double(forest$Y.hat)),
+    in_own_units(found, forest))
+}
+
+# A forest on tiny outcomes is grown on multiples of this.
+unit_of <- function(forest) c(attr(forest, "unit"), 1)[1]
+
+in_own_units <- function(found, forest) {
+  unit <- unit_of(forest)
+  list(tau = unit * found$predictions, variance = unit^2 * found$variance.estimates)
 }
 
 adopt <- function(forest, features) {
@@ -39,7 +51,7 @@ read_forest <- function(path) {
 
 effects <- function(forest, X, threads) {
   found <- stats::predict(forest, X, estimate.variance = TRUE, num.threads = threads)
-  list(tau = found$predictions, variance = found$variance.estimates)
+  in_own_units(found, forest)
 }
 
 # What a forest was fitted to. An entry that it lacks is NULL.
@@ -74,7 +86,9 @@ calibration <- function(forest, vcov) coefficients(grf::test_calibration(forest,
 projection <- function(forest, columns, vcov) {
   # Without names, grf calls the columns A1, A2, ..., and no user's text meets lm().
   A <- unname(as.matrix(forest$X.orig))[, columns, drop = FALSE]
-  coefficients(grf::best_linear_projection(forest, if (ncol(A)) A, vcov.type = vcov))
+  test <- grf::best_linear_projection(forest, if (ncol(A)) A, vcov.type = vcov)
+  test[, 1:2] <- unit_of(forest) * test[, 1:2]
+  coefficients(test)
 }
 
 coefficients <- function(test) {

@@ -14,6 +14,7 @@ import pandas as pd
 import r_deps
 from clash_grf.analysis.result import Result
 from clash_grf.core.errors import DataError
+from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators import Cox, Estimator, MeanDifference
 from clash_grf.learners.forest.learners import Forest
@@ -104,7 +105,9 @@ def _refitting(look: Result, trial: Trial) -> dict[str, Any]:
     if not isinstance(learner, Forest) or not len(fitted):
         return {"fits": [], "matrices": [], "grf": None}
     batch = look.plan.method.batch
-    fits, encodings, matrices = [], [], []
+    trial = as_rates(trial, batch)
+    fits: list[dict[str, Any]] = []
+    encodings, matrices = [], []
     for number in map(int, fitted):
         first = None if batch is None else (number - 1) * batch
         train = (fold != number) | (number == 0) if first is None else slice(first)
@@ -117,10 +120,11 @@ def _refitting(look: Result, trial: Trial) -> dict[str, Any]:
             matrices.append(runtime.Matrix(values, names))
         matrix = encodings.index(training.features) + 1
         fits.append({"fold": number, "first_rows": first, "matrix": matrix})
+        fits[-1]["unit"] = learner.unit(trial.take(train))
     arguments = learner.grf_arguments(trial) | {"seed": look.plan.seed}
     by_row = {
         name: arguments.pop(name)
-        for name in ("D", "sample.weights", "Y.hat")
+        for name in ("Y", "D", "sample.weights", "Y.hat")
         if isinstance(arguments.get(name), np.ndarray)
     }
     grf = {"forest": learner.grf_function, "arguments": arguments, "by_row": by_row}

@@ -26,18 +26,26 @@ stage_one <- function(look) {
     train <- if (is.null(fit$first_rows)) data$fold != fit$fold | fit$fold == 0
              else seq_len(nrow(data)) <= fit$first_rows
     held <- data$fold == fit$fold
-    forest <- do.call(getExportedValue("grf", look$grf$forest), c(
-      list(X = X[train, , drop = FALSE], Y = data$y[train], W = data$treated[train],
+    arguments <- c(
+      list(X = X[train, , drop = FALSE], W = data$treated[train],
            W.hat = data$propensity[train], clusters = data$cluster[train]),
       lapply(look$grf$by_row, function(values) values[train]),
       look$grf$arguments
-    ))
+    )
+    # Files of 0.1.0 have neither Y nor a unit. The unit is 1 unless outcomes are tiny.
+    if (is.null(arguments[["Y"]])) arguments$Y <- data$y[train]
+    y <- arguments[["Y"]]
+    unit <- c(fit$unit, 1)[1]
+    for (name in c("Y", "Y.hat", "horizon", "failure.times")) {
+      if (!is.null(arguments[[name]])) arguments[[name]] <- arguments[[name]] / unit
+    }
+    forest <- do.call(getExportedValue("grf", look$grf$forest), arguments)
     new <- if (fit$fold > 0) X[held, , drop = FALSE]
     effects <- predict(forest, new, estimate.variance = TRUE,
                        num.threads = look$grf$arguments$num.threads)
-    found$tau[held] <- effects$predictions
-    found$se[held] <- sqrt(effects$variance.estimates)
-    found$baseline[held] <- if (fit$fold > 0) mean(data$y[train]) else forest$Y.hat
+    found$tau[held] <- unit * effects$predictions
+    found$se[held] <- unit * sqrt(effects$variance.estimates)
+    found$baseline[held] <- if (fit$fold > 0) mean(y) else unit * forest$Y.hat
   }
   found$tau <- look$sign * found$tau  # From here on, positive is harm.
   found

@@ -15,6 +15,7 @@ from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Trial
 from clash_grf.learners.base import Effects, Learner
 from clash_grf.learners.forest import survival
+from clash_grf.learners.forest.learners import SMALLEST_SPREAD
 from clash_grf.learners.forest.model import ForestModel, effects_of, notes_of
 from clash_grf.r import labels, runtime
 from clash_grf.r.convert import is_r_object
@@ -68,6 +69,11 @@ class FittedForest(Spec, Learner):
             "settings were chosen before the outcomes were seen.",
             *notes_of(answer.warnings),
         )
+        if not answer.value["variance"].all() and 0 < trial.y.std() < SMALLEST_SPREAD:
+            _refuse(
+                "on outcomes this small grf gives standard errors of 0",
+                "to the outcome in smaller units, and give the look the same",
+            )
         model = ForestModel(Stored(answer.value["forest"]), features, None, notes)
         return effects_of(answer.value, notes), model
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -18,6 +19,9 @@ from clash_grf.learners.forest.model import ForestModel, effects_of, notes_of
 from clash_grf.learners.forest.settings import TUNABLE, ForestSettings
 from clash_grf.r import labels, runtime
 from clash_grf.r.stored import Stored
+
+#: Below this typical distance from the median, grf's fixed tolerances start to bite.
+SMALLEST_SPREAD = 2.0**-7
 
 #: Parts of grf's errors that blame the data so far, and what each means here.
 _REFUSALS = {
@@ -62,7 +66,6 @@ class Forest(ForestSettings, Learner):
         names = list(labels.texts(feature.name for feature in features))
         arguments |= {
             "X": runtime.Matrix(x, names),
-            "Y": trial.y,
             "W": trial.treated,
             "W.hat": trial.propensity,
             "clusters": trial.cluster,
@@ -77,6 +80,7 @@ class Forest(ForestSettings, Learner):
                 kind=self.grf_function,
                 arguments=arguments,
                 out_of_bag=out_of_bag,
+                unit=self.unit(trial),
             )
         except RError as error:
             for words, reason in _REFUSALS.items():
@@ -118,7 +122,16 @@ class Forest(ForestSettings, Learner):
                     "negative values, and some above zero."
                 )
             given["sample.weights"] = weights
-        return given
+        return given | {"Y": trial.y}
+
+    def unit(self, trial: Trial) -> float:
+        """What the outcome is divided by for grf, which takes a tiny variance for 0.
+
+        It is 1 on any ordinary scale, and otherwise a power of two, which is exact.
+        """
+        distance = np.abs(trial.y - np.median(trial.y))
+        spread = np.median(distance[distance > 0]) if distance.any() else 1.0
+        return 1.0 if spread >= SMALLEST_SPREAD else 2.0 ** math.floor(np.log2(spread))
 
     def _times(self, trial: Trial, arguments: dict[str, Any]) -> int:
         """How many points each participant's survival curve has."""
@@ -259,6 +272,9 @@ class CausalSurvivalForest(Forest):
     def survival_probability(self) -> bool:  # type: ignore[override]
         return self.target == "survival_probability"
 
+    def unit(self, trial: Trial) -> float:
+        return 1.0 if self.survival_probability else super().unit(trial)
+
     def grf_arguments(self, trial: Trial) -> dict[str, Any]:
         if trial.event is None or trial.horizon is None:
             raise PlanError(
@@ -266,13 +282,15 @@ class CausalSurvivalForest(Forest):
                 "For other outcomes use CausalForest."
             )
         rmst = not self.survival_probability
-        survival.check_follow_up(trial.y, trial.event, trial.horizon, rmst)
+        time = survival.past_horizon(trial.y, trial.event, trial.horizon, rmst)
+        survival.check_follow_up(time, trial.event, trial.horizon, rmst)
         return super().grf_arguments(trial) | {
+            "Y": time,
             "D": trial.event,
             "horizon": trial.horizon,
             "target": "RMST" if rmst else "survival.probability",
             "failure.times": survival.time_grid(
-                self.failure_times, trial.y, trial.horizon, rmst
+                self.failure_times, time, trial.horizon, rmst
             ),
         }
 

@@ -8,6 +8,19 @@ from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.errors import PlanError
 from clash_grf.learners.base import CannotFit
 
+#: The share of the survivors that may be censored on the horizon before it matters.
+#: grf corrects for a few as for any censoring, and its own numbers then stand.
+_FEW = 0.1
+
+
+def past_horizon(time: Floats, event: Booleans, horizon: float, rmst: bool) -> Floats:
+    """Times from which grf sees that whoever is censored on the horizon survived it."""
+    on = np.isclose(time, horizon, rtol=1e-9, atol=0)
+    time, survived = np.where(on, horizon, time), on & ~event
+    if rmst or survived.sum() <= _FEW * np.count_nonzero(time > horizon):
+        return time
+    return np.where(survived, np.nextafter(horizon, np.inf), time)
+
 
 def check_follow_up(time: Floats, event: Booleans, horizon: float, rmst: bool) -> None:
     """Raise `CannotFit` where grf would refuse, or would answer with nonsense."""
@@ -36,20 +49,20 @@ def time_grid(
     """grf's `failure.times`, from a number of points or the user's own times."""
     if grid is None:
         return None
-    if isinstance(grid, int):
-        points = np.linspace(0, horizon, grid)
-        # grf moves each time down to the grid. Without a point just past the
-        # horizon, every later event would count as having happened by then.
-        return points if rmst else np.append(points, np.nextafter(horizon, np.inf))
-    points = np.array(grid)
+    points = np.linspace(0, horizon, grid) if isinstance(grid, int) else np.array(grid)
     if points[0] > time.min():
         raise PlanError(
             f"failure_times starts at {points[0]:g}, after the shortest follow-up "
             f"of {time.min():g}: start it at 0."
         )
-    if points[-1] < horizon or (points[-1] == horizon and not rmst):
+    if points[-1] < horizon:
         raise PlanError(
             f"failure_times ends at {points[-1]:g}, so grf would move later events "
-            f"to that time: extend it past the horizon of {horizon:g}."
+            f"to that time: extend it to the horizon of {horizon:g}."
         )
-    return points
+    # grf moves each time down to the grid. Without a point just past the horizon,
+    # some later events would count as having happened by then.
+    after = points[points > horizon].min(initial=np.inf)
+    if rmst or not ((horizon < time) & (time < after)).any():
+        return points
+    return np.union1d(points, np.nextafter(horizon, np.inf))

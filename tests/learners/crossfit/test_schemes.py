@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import clash_grf as cg
+from clash_grf.learners.base import as_learner
 from clash_grf.learners.crossfit.folds import Fitting
 from tests.learners.examples import (
     DESIGNS,
@@ -56,7 +57,8 @@ def test_an_outcome_moves_others_effects_and_not_its_own(learner, scheme, design
         own &= np.arange(360) <= 330
     moved = replace(trial, y=trial.y + 40 * own)
     before, after = (
-        stacked(scheme.run(learner, t, Fitting(1)).effects) for t in (trial, moved)
+        stacked(scheme.run(as_learner(learner), t, Fitting(1)).effects)
+        for t in (trial, moved)
     )
     assert np.isfinite(before[:, own]).all()
     assert_allclose(after[:, own], before[:, own], rtol=1e-9)

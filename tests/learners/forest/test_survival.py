@@ -72,7 +72,7 @@ def test_a_coarse_grid_moves_the_effects_only_a_little(target):
 
 
 @pytest.mark.parametrize(
-    "grid, words", [((1, 3, 7), "start it at 0"), ((0, 2, 4), "past the horizon")]
+    "grid, words", [((1, 3, 7), "start it at 0"), ((0, 2, 4), "to the horizon")]
 )
 def test_a_grid_must_span_the_follow_up(grid, words):
     with pytest.raises(cg.PlanError, match=words):
