@@ -149,7 +149,9 @@ class Timeline:
         )
 
     def fraction(self, at: float) -> float:
-        """`at` as a fraction of the planned end."""
+        """`at` as a fraction of the planned end, which is 0 if there is no end."""
+        if self.plan.open_ended:
+            return 0.0
         if not self.planned or abs(at - self.planned[-1]) <= ROUNDING:
             return 1.0
         return max((at - self._start) / (self.planned[-1] - self._start), ROUNDING)

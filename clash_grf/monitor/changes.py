@@ -8,9 +8,22 @@ from clash_grf.core.errors import DataError
 from clash_grf.core.notes import warning
 from clash_grf.data.schedules import as_time
 from clash_grf.monitor.cuts import Cut
-from clash_grf.monitor.record import Entry
+from clash_grf.monitor.record import Entry, Record
+from clash_grf.plan import Plan
 
 GIVE_A_REASON = "say why with reason= (--reason), which is recorded."
+
+
+def is_closed(plan: Plan, record: Record) -> bool:
+    """Whether the final look has been taken.
+
+    0.1.0, which stored no verdict, called an open-ended trial's first look final. The
+    bound did not depend on that, so such a trial can go on.
+    """
+    return any(
+        result["final"] and ("verdict" in result or not plan.open_ended)
+        for result in (look["result"] for look in record.looks)
+    )
 
 
 def check_progress(cut: Cut, last: Entry) -> None:

@@ -123,7 +123,8 @@ class Course:
         self._endings = endings_of(record, number)
         self.start = _start(self._endings)
         before = (look["result"]["fraction"] for look in self._looks[: self.start])
-        self._origin: float = max(before, default=0.0)
+        # 0.1.0 put the first look of an open-ended trial at 1.
+        self._origin: float = max((at for at in before if at < 1), default=0.0)
 
     def fraction(self, fraction: float) -> float:
         """A fraction of the whole trial as a fraction of this test."""

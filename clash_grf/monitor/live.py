@@ -24,7 +24,8 @@ class Monitor:
     """A live trial, which remembers the looks really taken. Print it to list them.
 
     Alpha is then spent correctly on looks that come early, late or unplanned. All is
-    kept in the record's file, so any number of processes may share a trial.
+    kept in the record's file, so any number of processes may share a trial. With
+    an always-valid rule and no `looks`, it goes on until a look is declared `final`.
 
     Args:
         plan: The plan. It cannot change once anything is recorded.
@@ -170,7 +171,7 @@ class Monitor:
                 renewed = ending.restarts and old.after_look < ending.after_look
                 if old.group == group and not renewed:
                     return old
-            if record.closed:
+            if changes.is_closed(self.plan, record):
                 raise DataError(
                     f"The final look is recorded in {self.path}, so no enrolment is "
                     "left to end."
@@ -204,25 +205,30 @@ def _again(cut: Cut, record: Record, final: bool) -> Look | None:
     entry: Entry | None = next(same, None)
     if entry is None:
         return None
-    if not record.closed and cut.snapshot.fraction >= 1:
+    if cut.snapshot.fraction >= 1 and not changes.is_closed(cut.plan, record):
         return None  # The calendar has reached the planned end with no further news.
     if final and not entry["result"]["final"]:
         raise DataError(
             f"These data were look {entry['result']['number']}, whose result has been "
-            "seen. To call it final now would lower its bound after the fact: leave "
+            "seen. To call it final now could lower its bound after the fact: leave "
             "out final= (--final)."
         )
     return recorded_looks.recorded(cut, record, entry)
 
 
 def _check_allowed(cut: Cut, record: Record, reason: str | None, final: bool) -> None:
-    if record.closed:
-        why = "" if cut.plan.looks else ", as the plan lists no looks"
+    plan = cut.plan
+    if changes.is_closed(plan, record):
+        why = ""
+        if not plan.looks and not plan.open_ended:
+            why = ", as the plan lists no looks and has a rule that is not always valid"
         raise DataError(
             f"Look {len(record.looks)} in {record.path} was the final one{why}, and no "
             "alpha is left for other data. To describe them with no record, use "
             "analyze."
         )
+    if reason is None and final and plan.open_ended:
+        raise DataError(f"A final look ends this record: {changes.GIVE_A_REASON}")
     if reason is None and final and cut.snapshot.fraction < 1:
         raise DataError(
             f"These data fall short of the planned end: {changes.GIVE_A_REASON}"
@@ -241,7 +247,7 @@ def _annotated(
     if record.looks:
         notes += changes.notes_on_changes(cut, record.looks[-1])
         furthest = max(entry["result"]["fraction"] for entry in record.looks)
-        if look.fraction <= furthest and math.isinf(look.bound):
+        if 0 < look.fraction <= furthest and math.isinf(look.bound):
             notes.append(
                 warning(
                     "no-new-alpha",
@@ -250,7 +256,7 @@ def _annotated(
                     "however large its statistics are.",
                 )
             )
-    if look.final and cut.snapshot.fraction < 1:
+    if look.final and cut.snapshot.fraction < 1 and not cut.plan.open_ended:
         notes.append(
             f"This look was declared final at {cut.snapshot.fraction:.1%} of the "
             "planned end. Alpha holds only if the results so far played no part in "

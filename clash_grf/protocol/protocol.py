@@ -188,6 +188,12 @@ class Protocol(Spec):
         return self.method.shares if self.covariates else {"weighted": 0, "pooled": 1}
 
     @property
+    def open_ended(self) -> bool:
+        """Whether looks may go on without end: none is planned, and no rule minds."""
+        rules = (self.parts.rule, self.parts.efficacy)
+        return not self.looks and all(r.anytime for r in rules if r is not None)
+
+    @property
     def extra_columns(self) -> tuple[Hashable, ...]:
         """The columns that the estimator, the learner and the folds ask for."""
         learner, estimator, *_ = self.parts

@@ -65,7 +65,7 @@ def plot(look: Result, ax: Any = None) -> Any:
 
     # Room is left for the looks to come, where it is known how far off they are.
     known = look.plan.looks_by != "calendar" and not by_number
-    end = x[-1] / look.fraction if known else 0
+    end = x[-1] / look.fraction if known and look.fraction else 0
     ax.set_xlim(0, 1.06 * max(x.max(), end, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if len(x) == 1 and look.final:

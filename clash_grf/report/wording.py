@@ -123,6 +123,8 @@ def position(look: Result) -> str:
             look.as_of if not isinstance(look.as_of, float) else f"time {look.as_of:g}"
         )
         size += f", as of {when}"
+    if look.plan.open_ended:
+        return f"Look {look.number}, with no planned end: {size}."
     if not look.plan.looks:
         return f"One analysis: {size}."
     return (
