@@ -6,14 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.core.arrays import Rows
+from clash_grf.core.arrays import Booleans, Rows
 from clash_grf.core.errors import listed
 from clash_grf.core.notes import warning
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
+from clash_grf.data.attrition import Attrition
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.randomisation import allocation_warnings
+from clash_grf.data.survival import COMPETING
 from clash_grf.data.trial import Trial
+
+#: A last contact this near to the end, as a share of the longest follow-up, is not
+#: dropout: visits lag behind the date of a look.
+LAG = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,8 @@ class Arm:
         missing: Participants set aside for a missing outcome.
         mean: The mean outcome; `None` for a time to event.
         events: Events, for a binary outcome or a time to event.
+        dropouts: For a time to event, participants censored before the administrative
+            end: the look's date, or without `entry` the longest follow-up.
     """
 
     name: str
@@ -33,6 +41,7 @@ class Arm:
     missing: int
     mean: float | None
     events: int | None
+    dropouts: int | None = None
 
 
 def account(
@@ -41,8 +50,9 @@ def account(
     """The treated arm, the control arm, and notes on the `enrolled` rows not used."""
     arms = cohort.arms
     aside = np.bincount(arms.codes[enrolled][~cohort.used[enrolled]], minlength=4)
-    treated = _arm(trial, arms.treated, TREATED, int(aside[TREATED]))
-    control = _arm(trial, arms.control, CONTROL, int(aside[CONTROL]))
+    dropped = _censoring(cohort, trial).dropped
+    treated = _arm(trial, arms.treated, TREATED, int(aside[TREATED]), dropped)
+    control = _arm(trial, arms.control, CONTROL, int(aside[CONTROL]), dropped)
     notes = allocation_warnings(trial)
     if treated.missing or control.missing:
         notes.append(
@@ -69,6 +79,21 @@ def account(
     return treated, control, tuple(notes)
 
 
+def attrition(cohort: Cohort, enrolled: Rows, trial: Trial) -> Attrition:
+    """The missing outcomes among the `enrolled` rows, and the dropout in `trial`."""
+    return _censoring(cohort, trial)
+
+
+def _censoring(cohort: Cohort, trial: Trial) -> Attrition:
+    if cohort.follow_up is None or trial.event is None or not len(trial):
+        return Attrition()
+    whole = cohort.follow_up.take(trial.position)
+    end = whole.entry + trial.y
+    early = ~trial.event & (end < end.max() - LAG * trial.y.max())
+    competing = early & (whole.status == COMPETING)
+    return Attrition(None, early & ~competing, competing, whole.entry)
+
+
 def _has_no_values(covariate: Covariate) -> bool:
     # The first row nearly always settles it.
     return bool(covariate.take(slice(1)).missing.all() and covariate.missing.all())
@@ -78,11 +103,14 @@ def _rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"
 
 
-def _arm(trial: Trial, name: str, code: int, missing: int) -> Arm:
+def _arm(
+    trial: Trial, name: str, code: int, missing: int, dropped: Booleans | None
+) -> Arm:
     inside = trial.treated == code
     n = int(np.count_nonzero(inside))
     if trial.event is not None:
-        return Arm(name, n, missing, None, int((trial.event & inside).sum()))
+        dropouts = 0 if dropped is None else int(dropped[inside].sum())
+        return Arm(name, n, missing, None, int(trial.event[inside].sum()), dropouts)
     total = float(trial.y[inside].sum())
     events = round(total) if trial.kind == "binary" else None
     return Arm(name, n, missing, total / n if n else None, events)
