@@ -40,6 +40,8 @@ class Plan(Protocol):
         futility: `ConditionalPower` or `PredictiveProbability`, as advice that binds
             nobody.
         seed: Seeds the forests and the folds.
+        where: Uses only the rows that meet a rule, in the language of `Group`, such
+            as `"SAFFL = Y and AVISIT = Week 12"`.
         title: The trial's name, for reports.
     """
 

@@ -13,9 +13,12 @@ from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError
 from clash_grf.data import columns
 from clash_grf.data.arms import TREATED, Arms, read_arms
+from clash_grf.data.capping import capped
 from clash_grf.data.choices import Level, refuse
 from clash_grf.data.covariates import Covariates
-from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.filters import filter_columns, filtered
+from clash_grf.data.findings import Finding
+from clash_grf.data.frames import as_frame, find_column, label_of
 from clash_grf.data.outcomes import Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.rates import with_exposure
@@ -39,13 +42,15 @@ class Roles:
     exposure: Hashable | None = None
     #: Whether the rows must be in order of arrival.
     in_order: bool = False
+    where: str | None = None
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
         propensity = None if isinstance(self.propensity, float) else self.propensity
         named = (*self.outcome.columns, self.treatment, *self.covariates)
         optional = (propensity, self.cluster, self.id, *self.extra_columns)
-        return tuple(dict.fromkeys(n for n in (*named, *optional) if n is not None))
+        names = (*named, *optional, *filter_columns(self.where))
+        return tuple(dict.fromkeys(name for name in names if name is not None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +59,34 @@ class Cohort:
 
     Attributes:
         trial: Every row with one of the two arms and a known outcome.
-        index: The frame's index. It, `arms`, `used` and `follow_up` cover all rows.
+        frame: The rows that meet any filter. `arms`, `used` and `follow_up` cover
+            them all. It may be the user's own frame, so never write to it.
         arms: Each row's arm.
         used: Whether each row is in `trial`.
         follow_up: For a time to event, from which each look's outcomes are made.
+        findings: What a reader must know of these rows.
     """
 
     trial: Trial
-    index: pd.Index
+    frame: pd.DataFrame
     arms: Arms
     used: Booleans
     follow_up: FollowUp | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def index(self) -> pd.Index:
+        return self.frame.index
+
+    def notes(self, enrolled: Rows, trial: Trial) -> list[str]:
+        """The findings at a look that uses `trial`, out of the `enrolled` rows."""
+        if not self.findings:
+            return []
+        reached = np.zeros(len(self.used), bool)
+        reached[enrolled] = ~self.used[enrolled]
+        reached[trial.position] = True
+        touched = ((f, np.flatnonzero(f.rows & reached)) for f in self.findings)
+        return [finding.note(rows) for finding, rows in touched if len(rows)]
 
 
 def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Cohort:
@@ -72,7 +94,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
 
     The values are copies, so a look is safe from later changes to the frame.
     """
-    frame = as_frame(data, roles.columns)
+    frame = filtered(as_frame(data, roles.columns), roles.where)
     if exclude is not None:
         frame = frame[~exclude]
     if not len(frame):
@@ -94,6 +116,13 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     rows: Rows = slice(None) if used.all() else used
     if roles.id is not None and roles.cluster is None:
         _check_ids(find_column(frame, roles.id, "id"), used)
+    findings = []
+    if roles.where is not None:
+        only = f"Only the rows that meet [{roles.where}] are used (where=)."
+        findings.append(Finding.on_all(len(frame), only))
+    if outcome.limits is not None:
+        y, finding = capped(y, outcome.limits, outcome.measured[0], arms, used)
+        findings.append(finding)
     trial = Trial(
         kind=outcome.kind,
         y=y[used],
@@ -102,6 +131,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         covariates=read_covariates(frame, roles.covariates, "covariate").take(rows),
         sign=outcome.sign,
         extra=read_covariates(frame, roles.extra_columns, "in the plan").take(rows),
+        label=outcome.label or label_of(frame, outcome.measured[0]),
         position=np.flatnonzero(used),
         cluster=None
         if roles.cluster is None
@@ -111,9 +141,8 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         check_propensity(trial, roles.propensity)
     if roles.in_order:
         check_arrival_order(trial, "Progressive")
-    return Cohort(
-        with_exposure(trial, roles.exposure), frame.index, arms, used, follow_up
-    )
+    trial = with_exposure(trial, roles.exposure)
+    return Cohort(trial, frame, arms, used, follow_up, tuple(findings))
 
 
 def read_covariates(
@@ -123,7 +152,8 @@ def read_covariates(
     read = []
     for name in names:
         found = columns.covariate(find_column(frame, name, role))
-        read.append(replace(found, name=name, values=found.values.copy()))
+        values, label = found.values.copy(), label_of(frame, name)
+        read.append(replace(found, name=name, values=values, label=label))
     return Covariates(tuple(read), len(frame))
 
 

@@ -23,7 +23,7 @@ class Covariate:
     """One column: floats with NaN, or integer codes into `levels` with -1 missing.
 
     Floats that stand for no and yes have the user's `words` for them. `dated` ones
-    are days since 1970-01-01.
+    are days since 1970-01-01. `label` is the column's description in its file.
     """
 
     name: Hashable
@@ -32,6 +32,7 @@ class Covariate:
     ordered: bool = False
     words: tuple[str, str] | None = None
     dated: bool = False
+    label: str | None = None
 
     @property
     def missing(self) -> Booleans:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clash_grf.core.errors import DataError, did_you_mean, listed
+from clash_grf.files.attributes import LABELS
 from clash_grf.files.spellings import folded
 from clash_grf.r.host import as_r_has_it
 
@@ -56,6 +57,15 @@ def _from_columns(data: Mapping[Any, Any]) -> pd.DataFrame:
             f"the dict is not a table ({error}): give each column one value for "
             f"every participant. Of values, {listed(sizes)}"
         ) from error
+
+
+def label_of(frame: pd.DataFrame, name: Hashable) -> str | None:
+    """The variable label that a column's file gave it, if any."""
+    labels = frame.attrs.get(LABELS)
+    if not isinstance(labels, Mapping):
+        return None
+    label = labels.get(find_column(frame, name, "in the plan").name)
+    return label if isinstance(label, str) and label.strip() else None
 
 
 def find_column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -12,13 +12,12 @@ import pandas as pd
 from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.core.notes import warning
-from clash_grf.core.spec import Spec, column_name, number, one_of
+from clash_grf.core.spec import column_name, number, one_of
 from clash_grf.data import columns
-from clash_grf.data.choices import Level, find_level, known_levels, refuse
+from clash_grf.data.choices import Level, check_blank, find_level, known_levels, refuse
 from clash_grf.data.frames import find_column
+from clash_grf.data.outcome_base import DAYS_IN, BaseOutcome, Blank, Unit
 from clash_grf.data.trial import Kind
-
-DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
 UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2
 
@@ -74,7 +73,7 @@ class FollowUp:
 
 
 @dataclass(frozen=True)
-class TimeToEvent(Spec):
+class TimeToEvent(BaseOutcome):
     """The time to an event, with censoring.
 
     Args:
@@ -94,6 +93,11 @@ class TimeToEvent(Spec):
             and it is not 0.
         unit: The unit of `time` where `entry` holds dates: `"days"`, `"weeks"`,
             `"months"` or `"years"`.
+        label: Its name in reports; by default the label that its file gives `time`.
+        missing: Codes in `time` or `event` that stand for a missing value.
+        delay: With `entry`, the time until what happens is known.
+        blank: `"no"` where `event` is a flag that is set or left empty, so that an
+            empty cell is censoring. `"missing"` confirms that it is unknown.
     """
 
     time: Hashable
@@ -104,17 +108,21 @@ class TimeToEvent(Spec):
     competing: Literal["censored", "worst"] | None = None
     event_level: Level | None = None
     censored_level: Level | None = None
-    unit: Literal["days", "weeks", "months", "years"] = "days"
+    unit: Unit = "days"
+    _: KW_ONLY
+    label: str | None = None
+    missing: Iterable[Level] | None = None
+    delay: float | None = None
+    blank: Blank | None = None
 
     kind: ClassVar[Kind] = "survival"
 
     def __post_init__(self) -> None:
         column_name("time", self.time)
         column_name("event", self.event)
-        if self.entry is not None:
-            column_name("entry", self.entry)
+        super().__post_init__()
+        check_blank(self.blank, self.event_level)
         one_of("harm", self.harm, ("sooner", "later"))
-        one_of("unit", self.unit, DAYS_IN)
         if self.competing is not None:
             one_of("competing", self.competing, ("censored", "worst"))
         if self.horizon is None:
@@ -128,9 +136,8 @@ class TimeToEvent(Spec):
             self._set("horizon", number("horizon", self.horizon, 0))
 
     @property
-    def columns(self) -> tuple[Hashable, ...]:
-        entry = () if self.entry is None else (self.entry,)
-        return (self.time, self.event, *entry)
+    def measured(self) -> tuple[Hashable, ...]:
+        return (self.time, self.event)
 
     @property
     def sign(self) -> int:
@@ -148,9 +155,17 @@ class TimeToEvent(Spec):
 
     def read(self, frame: pd.DataFrame) -> FollowUp:
         series = find_column(frame, self.time, "time")
-        time = columns.numbers(series)
-        refuse(series, time < 0, "is a negative time: correct it")
-        status, notes = self._status(find_column(frame, self.event, "event"))
+        time = columns.numbers(self.without_codes(series))
+        refuse(
+            series,
+            time < 0,
+            "is a negative time: correct it, or name it with missing= (--missing) if "
+            "it is a code for a missing value",
+        )
+        series = find_column(frame, self.event, "event")
+        status, notes = self._status(self.without_codes(series))
+        if self.blank == "no":
+            status[(status == UNKNOWN) & ~self.coded(series)] = CENSORED
         if self.entry is None:
             return FollowUp(np.zeros(len(time)), time, status, notes=notes)
         series = find_column(frame, self.entry, "entry")
@@ -174,7 +189,7 @@ class TimeToEvent(Spec):
     def _status(self, series: pd.Series) -> tuple[Integers, tuple[str, ...]]:
         if self.event_level is None and self.censored_level is None:
             flags = columns.flags(series)
-            if flags is not None and (flags == 0).any():
+            if flags is not None and (self.blank == "no" or (flags == 0).any()):
                 return np.where(np.isnan(flags), UNKNOWN, flags).astype(int), ()
         codes, levels = known_levels(series, (self.event_level, self.censored_level))
         event, censored = self._coding(series, levels)
@@ -184,7 +199,7 @@ class TimeToEvent(Spec):
                 f'The event column "{series.name}" also holds {listed(others)}. If '
                 'that is a competing event, choose competing="censored" or '
                 'competing="worst". Censoring deaths in a trial of recovery can hide '
-                "a lethal treatment."
+                "a lethal treatment. If it means unknown, name it with missing=."
             )
         status = np.select(
             [codes < 0, codes == event, codes == censored],

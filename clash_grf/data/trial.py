@@ -33,6 +33,7 @@ class Trial:
         horizon: For survival, this look's horizon.
         exposure: Where effects are on the rate `sum(y) / sum(exposure)`, each row's
             time at risk or other denominator.
+        label: The outcome's name in words, from the plan or else from its file.
     """
 
     kind: Kind
@@ -47,6 +48,7 @@ class Trial:
     event: Booleans | None = None
     horizon: float | None = None
     exposure: Floats | None = None
+    label: str | None = None
 
     def __len__(self) -> int:
         return len(self.y)

@@ -18,6 +18,7 @@ from clash_grf.core.spec import (
 )
 from clash_grf.data.choices import Level
 from clash_grf.data.cohort import Roles
+from clash_grf.data.filters import checked_filter
 from clash_grf.data.outcomes import Outcome
 from clash_grf.data.schedules import LooksBy, checked_looks
 from clash_grf.data.survival import TimeToEvent
@@ -70,6 +71,7 @@ class Protocol(Spec):
     efficacy: Rule | None = None
     futility: Futility | None = None
     seed: int = 1
+    where: str | None = None
     title: str | None = None
 
     def __post_init__(self) -> None:
@@ -93,6 +95,7 @@ class Protocol(Spec):
         for name in ("cluster", "id"):
             if getattr(self, name) is not None:
                 column_name(name, getattr(self, name))
+        self._set("where", checked_filter(self.where))
         self._set("covariates", column_names("covariates", self.covariates))
         self._set("delta", number("delta", self.delta, above=0))
         for name in ("treated", "control"):
@@ -159,7 +162,7 @@ class Protocol(Spec):
         fit.check_variance(method, self.propensity)
 
     def _check_roles(self) -> None:
-        roles = {folded(name): "outcome" for name in self.outcome.columns[:2]}
+        roles = {folded(name): "outcome" for name in self.outcome.measured}
         if folded(self.treatment) in roles:
             raise PlanError(
                 f'"{self.treatment}" is both the outcome and the treatment.'

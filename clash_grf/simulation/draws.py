@@ -13,6 +13,7 @@ import pandas as pd
 from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.data import columns
+from clash_grf.data.filters import filtered
 from clash_grf.data.frames import as_frame
 from clash_grf.data.outcomes import Binary
 from clash_grf.data.survival import TimeToEvent
@@ -33,11 +34,13 @@ class Draw:
 
 
 def with_plain_levels(plan: Plan) -> Plan:
-    """`plan`, for data whose arms and events are written as 1 and 0."""
-    outcome = plan.outcome
+    """`plan`, for data with no codes or rows to drop, and arms and events as 1/0."""
+    outcome = replace(plan.outcome, missing=())
     if isinstance(outcome, Binary):
         outcome = replace(outcome, event_level=None)
-    return replace(plan, outcome=outcome, treated=None, control=None, id=None)
+    return replace(
+        plan, outcome=outcome, treated=None, control=None, id=None, where=None
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Generated:
         return plan
 
     def draw(self, plan: Plan, size: int, rng: np.random.Generator) -> Draw:
-        frame = as_frame(self.function(size, rng))
+        frame = filtered(as_frame(self.function(size, rng)), plan.where)
         if "harmed" not in frame.columns:
             return Draw(frame)
         flags = columns.flags(frame["harmed"])
@@ -90,7 +93,7 @@ class Synthetic:
         outcome = plan.outcome
         if isinstance(outcome, TimeToEvent):
             outcome = replace(
-                outcome, competing=None, event_level=None, censored_level=None
+                outcome, competing=None, event_level=1, censored_level=None
             )
         return replace(plan, outcome=outcome, covariates=names)
 

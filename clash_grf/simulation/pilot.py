@@ -13,6 +13,7 @@ from clash_grf.core.arrays import Booleans, Floats, Integers
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.spec import Spec, number
 from clash_grf.data import columns
+from clash_grf.data.filters import meeting
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.groups import Group
 from clash_grf.data.survival import TimeToEvent
@@ -61,10 +62,11 @@ class Pilot:
             name for name in plan.columns if name not in (plan.treatment, plan.id)
         ]
         source = as_frame(scenario.data, wanted)
-        member = _members(scenario.group, source)
+        kept = meeting(source, plan.where)
+        member = _members(scenario.group, source, kept)
         frame = pd.DataFrame(
             {name: find_column(source, name, "pilot data").array for name in wanted}
-        )
+        )[kept]
         outcome = plan.outcome
         if isinstance(outcome, TimeToEvent):
             follow_up = outcome.read(frame)
@@ -106,9 +108,7 @@ class Pilot:
         if size > len(self.y):
             donors = rng.integers(len(self.y), size=size)
             exposure = plan.parts.estimator.exposure
-            for name in filter(
-                frame.__contains__, (*plan.outcome.columns[:2], exposure)
-            ):
+            for name in filter(frame.__contains__, (*plan.outcome.measured, exposure)):
                 frame[name] = self.frame[name].array[donors]
         chance: Any = plan.propensity
         if isinstance(chance, str):
@@ -146,9 +146,10 @@ class Pilot:
         return self._order[starts[drawn[unit]] + within], unit
 
 
-def _members(group: Any, frame: pd.DataFrame) -> Booleans:
+def _members(group: Any, frame: pd.DataFrame, kept: Booleans) -> Booleans:
+    """Which of the `kept` rows are in the group."""
     if group is None:
-        return np.ones(len(frame), bool)
+        return kept[kept]
     if isinstance(group, str):
         group = Group.parse(group)
     member = np.asarray(group.contains(frame) if isinstance(group, Group) else group)
@@ -157,9 +158,9 @@ def _members(group: Any, frame: pd.DataFrame) -> Booleans:
             'group must be a rule such as "age > 70", or one boolean for each of the '
             f"pilot's {len(frame):,} rows."
         )
-    if not member.any():
+    if not member[kept].any():
         raise DataError("Nobody in the pilot data is in the group: widen it.")
-    return member
+    return member[kept]
 
 
 def _planted(
