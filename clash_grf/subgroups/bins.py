@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -104,10 +103,12 @@ def roundest(low: float, high: float) -> float:
     if low <= 0 < high:
         return 0.0
     largest = math.floor(math.log10(max(abs(low), abs(high))))
+    # Whole numbers keep the arithmetic exact, up to each value's one rounding.
+    numerator, denominator = float(low).as_integer_ratio()
     for power in range(largest, largest - 15, -1):
-        unit = Fraction(10) ** power
-        below = math.floor(Fraction(float(low)) / unit)
-        for value in (float(below * unit), float((below + 1) * unit)):
+        up, down = (10**power, 1) if power > 0 else (1, 10**-power)
+        below = numerator * down // (denominator * up)
+        for value in (below * up / down, (below + 1) * up / down):
             if low <= value < high:
                 return value
     return float(low)
@@ -117,13 +118,13 @@ def _quantile_cuts(known: Floats, distinct: Floats, most: int) -> tuple[float, .
     """Round numbers near the quantiles of sorted values, with no bin left empty."""
     step = len(known) / most
     slack, cuts = min(step / 2, len(known) / 40), dict[int, float]()
-    for centre in np.arange(1, most) * step:
+    for centre in (np.arange(1, most) * step).tolist():
         low, high = known[int(centre - slack)], known[int(centre + slack - 0.5)]
         low = min(low, distinct[-2])
         if high <= low:
             high = distinct[np.searchsorted(distinct, low, "right")]
-        cut = roundest(low, high)
-        cuts.setdefault(int(np.searchsorted(distinct, cut, "right")), cut)
+        cut = roundest(float(low), float(high))
+        cuts.setdefault(int(distinct.searchsorted(cut, "right")), cut)
     return tuple(sorted(cuts.values()))
 
 

@@ -6,6 +6,7 @@ import datetime
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Conditions:
     def __len__(self) -> int:
         return len(self.chosen)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of cells."""
         return self.cells.shape[1]

@@ -97,4 +97,5 @@ def _arm(trial: Trial, rows: Booleans) -> ArmSummary:
     if trial.event is not None:
         return ArmSummary(size, int(trial.event[rows].sum()), None)
     events = int(y.sum()) if trial.kind == "binary" else None
-    return ArmSummary(size, events, float(y.mean()) if size else None)
+    total = size if trial.exposure is None else trial.exposure[rows].sum()
+    return ArmSummary(size, events, float(y.sum() / total) if total else None)

@@ -19,7 +19,8 @@ class ArmSummary:
     Attributes:
         size: Its participants.
         events: How many had the event, for a binary outcome or a time to event.
-        mean: Their mean outcome; `None` for a time to event, or with nobody.
+        mean: Their mean outcome, or their rate where there is an exposure; `None` for
+            a time to event, or with nobody.
     """
 
     size: int

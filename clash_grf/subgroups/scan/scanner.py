@@ -22,6 +22,11 @@ from clash_grf.subgroups.scan.settings import Scan
 FEWEST_FIXING = 100
 
 
+def level_at(rule: Rule, schedule: Schedule, alpha: float) -> float:
+    """The level of a look. An always-valid p-value is compared with all of `alpha`."""
+    return alpha_added(rule, schedule, alpha) if isinstance(rule, Integrated) else alpha
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """Residuals, and what turns a group's score into an effect.
@@ -101,7 +106,7 @@ class Scanner:
         )
 
     def _by_draws(self, thorough: bool) -> Crossing:
-        level = alpha_added(self.rule, self.schedule, self.alpha)
+        level = level_at(self.rule, self.schedule, self.alpha)
         return by_draws(self.searched, level, self.seed, thorough)
 
     def _each_group(self) -> EachGroup:

@@ -118,7 +118,7 @@ class GroupSums:
 
 
 def _cells(table: Table) -> int:
-    return math.prod(conditions.width for conditions in table)
+    return math.prod([conditions.width for conditions in table])
 
 
 def _wide_tables(tables: Sequence[Table], limit: int) -> list[Table]:
@@ -165,11 +165,12 @@ def _to_tables(
     """The matrix that sums a wide table over the covariates that a table lacks."""
     sources, lengths = [], []
     for table, wide in zip(tables, homes):
-        cells = np.arange(_cells(wide)).reshape([c.width for c in wide])
+        count, within = _cells(table), _cells(wide)
+        cells = np.arange(within).reshape([c.width for c in wide])
         kept = [wide.index(conditions) for conditions in table]
         others = [axis for axis in range(len(wide)) if axis not in kept]
         sources.append(starts[wide] + cells.transpose(kept + others).ravel())
-        lengths.append(np.full(_cells(table), _cells(wide) // _cells(table)))
+        lengths.append(np.full(count, within // count))
     return _summing(sources, lengths, sum(map(_cells, starts)))
 
 
