@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,12 +23,15 @@ from clash_grf.files.spellings import (
 #: Text with more levels than this may be an identifier or a measurement.
 FEW_LEVELS = 20
 
+#: East Asian keyboards type Latin letters in either of two widths.
+_NARROW = {ord(letter) + 0xFEE0: letter for letter in string.ascii_letters}
+
 
 def labels(series: pd.Series) -> tuple[Integers, tuple[str, ...]]:
     """Each row's code, with -1 for missing, and the names of the levels that occur.
 
-    Spellings that differ in case or spacing are one level, named by the commonest.
-    Ordered categories keep their order. Other levels are sorted.
+    Spellings that differ in case, width or spacing are one level, named by the
+    commonest. Ordered categories keep their order. Other levels are sorted.
     """
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
         codes, values = pd.factorize(series.to_numpy(), sort=True)
@@ -54,9 +58,13 @@ def labels_of(cells: DistinctValues) -> tuple[Integers, tuple[str, ...]]:
     return table[cells.codes], tuple(names)
 
 
+def _key(text: str) -> str:
+    return (text if text.isascii() else text.translate(_NARROW)).casefold()
+
+
 def _keys(texts: Sequence[str]) -> list[str | None]:
     """What the spellings of one level share, or `None` for a missing value."""
-    keys = [text.casefold() for text in texts]
+    keys = list(map(_key, texts))
     named = [key for key in keys if key not in MISSING]
     answers = read_flags(texts)
     if named and answers is not None:
@@ -73,8 +81,8 @@ def _sort_key(key: str) -> tuple[bool, float, str]:
 
 def level_code(levels: Sequence[str], wanted: object) -> int | None:
     """The position in `levels` of the user's text, number or boolean, or `None`."""
-    key = written(wanted).casefold()
-    keys = [written(level).casefold() for level in levels]
+    key = _key(written(wanted))
+    keys = [_key(written(level)) for level in levels]
     if key in keys:
         return keys.index(key)
     value = number(key) if abs(number(key)) < LARGEST_EXACT else np.nan

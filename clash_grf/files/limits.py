@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from clash_grf.core.errors import DataError
+from clash_grf.core.memory import free_memory
 
 MOST_ROWS = 50_000_000
 MOST_COLUMNS = 50_000
@@ -40,6 +41,15 @@ def check_unpacked(source: str, packed: int, unpacked: int) -> None:
         raise DataError(
             f"{source} unpacks to more than the limit of {MOST_EXPANSION} times its "
             "size. If you trust the file, unpack it yourself or save it as plain CSV"
+        )
+
+
+def check_memory(source: str, needed: float) -> None:
+    """A container that runs out ends the process, and raises no `MemoryError`."""
+    if needed > FREE_BYTES and needed > (free := free_memory()):
+        raise DataError(
+            f"{source} needs at least {needed / 1e9:.3g} GB of memory, and "
+            f"{free / 1e9:.3g} GB is free. {_REMEDY}"
         )
 
 

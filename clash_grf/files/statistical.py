@@ -7,20 +7,20 @@ import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from clash_grf.core.errors import DataError
-from clash_grf.files import limits, sas, transport
+from clash_grf.files import sas, transport
 from clash_grf.files.attributes import LABELS, are_codes
 from clash_grf.files.contents import Contents
 from clash_grf.files.conversion import is_text
 from clash_grf.files.decoding import stored_texts
 from clash_grf.files.levels import FEW_LEVELS
 from clash_grf.files.options import Options, option
+from clash_grf.files.parquet import read_parquet
 from clash_grf.files.spellings import number, tidy
 from clash_grf.files.table import Table, Tables
 
@@ -78,7 +78,7 @@ def _readers(contents: Contents, encodings: Sequence[str]) -> Readers:
         return transport.members(data, file, encodings)
     if contents.format == "sas7bdat":
         return {file: partial(sas.read_sas7bdat, data, file, encodings)}
-    single = {"dta": _stata, "parquet": _parquet}.get(contents.format)
+    single = {"dta": _stata, "parquet": read_parquet}.get(contents.format)
     if single is not None:
         return {file: partial(single, contents)}
     return {name: frame.copy for name, frame in _through_r(contents).items()}
@@ -122,32 +122,6 @@ def _stata(contents: Contents) -> pd.DataFrame:
                 codes = frame[name].astype("category")
                 frame[name] = codes.cat.rename_categories(lambda code: f"{code:g}")
         return frame
-
-
-def _parquet(contents: Contents) -> pd.DataFrame:
-    _check_parquet(contents)
-    frame = pd.read_parquet(io.BytesIO(contents.data))
-    named = [name for name in frame.index.names if name not in (None, *frame.columns)]
-    return frame.reset_index(named) if named else frame
-
-
-def _check_parquet(contents: Contents) -> None:
-    """Hold the footer to the limits. A few kilobytes can stand for a billion cells."""
-    stream = io.BytesIO(contents.data)
-    if find_spec("pyarrow") is None and find_spec("fastparquet") is not None:
-        import fastparquet
-
-        file = fastparquet.ParquetFile(stream)
-        rows, columns, groups = file.count(), len(file.columns), file.row_groups
-    else:
-        import pyarrow.parquet
-
-        footer = pyarrow.parquet.read_metadata(stream)
-        rows, columns = footer.num_rows, footer.num_columns
-        groups = map(footer.row_group, range(footer.num_row_groups))
-    limits.check_shape(contents.name, rows, columns)
-    size = sum(group.total_byte_size for group in groups)
-    limits.check_size(f"{contents.name}, unpacked,", size)
 
 
 def _unless_numbers(column: pd.Series, format: str) -> pd.Series:

@@ -289,8 +289,12 @@ def test_an_old_workbook_tells_a_missing_value_from_a_failed_formula():
 def test_parquet_past_a_limit_is_refused_before_it_is_loaded(tmp_path, monkeypatch):
     pytest.importorskip("pyarrow")
     samples.frame().to_parquet(tmp_path / "trial.parquet")
-    monkeypatch.setattr(limits, "MOST_CELLS", 34)
     monkeypatch.setattr(pd, "read_parquet", lambda *_: pytest.fail("it was loaded"))
+    monkeypatch.setattr(limits, "FREE_BYTES", 0)
+    monkeypatch.setattr(limits, "free_memory", lambda: 100)
+    with pytest.raises(DataError, match="needs at least .* GB of memory"):
+        read_table(tmp_path / "trial.parquet")
+    monkeypatch.setattr(limits, "MOST_CELLS", 34)
     with pytest.raises(DataError, match="limit of 34 cells"):
         read_table(tmp_path / "trial.parquet")
 

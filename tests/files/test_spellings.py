@@ -184,3 +184,8 @@ def test_an_unnamed_column_with_values_is_kept(read):
 def test_a_placeholder_date_far_ahead_is_kept(read):
     table = read("seen,y\n31/12/9999,1\n02/01/1970,2\n")
     assert_array_equal(covariate(table["seen"]).values, [2_932_896, 1])
+
+
+def test_letters_typed_in_full_width_are_the_same_level(read):
+    codes, levels = labels(read("arm,y\nDrug,1\nＤｒｕｇ,2\nDrug,3\nPlacebo,4\n")["arm"])
+    assert (codes.tolist(), levels) == ([0, 0, 0, 1], ("Drug", "Placebo"))
