@@ -13,6 +13,7 @@ from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError
 from clash_grf.data import columns
 from clash_grf.data.arms import TREATED, Arms, read_arms
+from clash_grf.data.attrition import read_assigned
 from clash_grf.data.capping import capped
 from clash_grf.data.choices import Level, refuse
 from clash_grf.data.covariates import Covariates
@@ -65,6 +66,8 @@ class Cohort:
         used: Whether each row is in `trial`.
         follow_up: For a time to event, from which each look's outcomes are made.
         findings: What a reader must know of these rows.
+        assigned: Every row in either arm, with `y` 1 where the outcome is missing;
+            `None` where none is.
     """
 
     trial: Trial
@@ -73,6 +76,7 @@ class Cohort:
     used: Booleans
     follow_up: FollowUp | None = None
     findings: tuple[Finding, ...] = ()
+    assigned: Trial | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -123,12 +127,13 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     if outcome.limits is not None:
         y, finding = capped(y, outcome.limits, outcome.measured[0], arms, used)
         findings.append(finding)
+    covariates = read_covariates(frame, roles.covariates, "covariate")
     trial = Trial(
         kind=outcome.kind,
         y=y[used],
         treated=arms.codes[rows].astype(float),
         propensity=_propensity(frame, roles.propensity, used),
-        covariates=read_covariates(frame, roles.covariates, "covariate").take(rows),
+        covariates=covariates.take(rows),
         sign=outcome.sign,
         extra=read_covariates(frame, roles.extra_columns, "in the plan").take(rows),
         label=outcome.label or label_of(frame, outcome.measured[0]),
@@ -142,7 +147,10 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     if roles.in_order:
         check_arrival_order(trial, "Progressive")
     trial = with_exposure(trial, roles.exposure)
-    return Cohort(trial, frame, arms, used, follow_up, tuple(findings))
+    assigned = read_assigned(
+        frame, arms, used, covariates, roles.propensity, roles.cluster
+    )
+    return Cohort(trial, frame, arms, used, follow_up, tuple(findings), assigned)
 
 
 def read_covariates(
