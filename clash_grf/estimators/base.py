@@ -1,40 +1,22 @@
-"""What an estimator is, and the weights that it is given."""
+"""What an estimator is."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from clash_grf.core.adapter import Adapter
-from clash_grf.core.arrays import Floats
 from clash_grf.core.evidence import Evidence
 from clash_grf.data.trial import Kind, Trial
+from clash_grf.estimators.prognosis import Prognosis
+from clash_grf.estimators.residuals import (
+    Residuals,
+    martingale_residuals,
+    mean_residuals,
+)
+from clash_grf.estimators.weighting import Variance, Weighting
 
-Variance = Literal["calibrated", "frequency", "kish"]
-
-
-@dataclass(frozen=True, eq=False)
-class Weighting:
-    """All that Stage 2 knows of Stage 1.
-
-    Attributes:
-        weight: `w`, between 0 and 1; all ones for the pooled test.
-        variance: How the weights enter the variance.
-        baseline: `m`, an out-of-sample estimate of each row's `y`, always finite.
-            It is `None` for survival.
-        dependence: `phi(a)`; `None` where the weights depend on no later outcome.
-        first_batch: Under `Progressive`, the number of rows in the first batch,
-            which fix the scale of the score.
-        adjusted: Whether the score's residuals must allow for the covariates.
-    """
-
-    weight: Floats
-    variance: Variance
-    baseline: Floats | None = None
-    dependence: Floats | None = None
-    first_batch: int | None = None
-    adjusted: bool = False
+__all__ = ["Estimator", "Variance", "Weighting", "as_estimator"]
 
 
 class Estimator:
@@ -58,9 +40,26 @@ class Estimator:
         """The effect, turned so that positive is harm."""
         raise NotImplementedError
 
+    def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
+        """Each row's residual from a fit that sees neither the arms nor Stage 1.
+
+        By default they are those of a difference in means, or of the log-rank test
+        for a time to event, and their `scale` says so.
+
+        Args:
+            trial: The rows.
+            adjusted: Whether the fit allows for the plan's covariates.
+
+        Raises:
+            NoSignal: The outcomes do not vary.
+        """
+        if trial.kind == "survival":
+            return martingale_residuals(trial, Prognosis("cox", adjusted))
+        return mean_residuals(trial, Prognosis("identity", adjusted))
+
 
 class _OwnEstimator(Adapter, Estimator):
-    reads = "evidence kinds scale columns has_increments exposure"
+    reads = "evidence residuals kinds scale columns has_increments exposure"
 
 
 def as_estimator(given: object) -> Estimator:

@@ -30,7 +30,14 @@ from clash_grf.estimators.guards import (
     require_events,
     unfitted,
 )
-from clash_grf.estimators.risk_sets import Residuals, RiskSets, two_arm_fit
+from clash_grf.estimators.prognosis import Prognosis
+from clash_grf.estimators.residuals import Residuals, martingale_residuals
+from clash_grf.estimators.risk_sets import (
+    RiskSets,
+    RowParts,
+    relative_risk,
+    two_arm_fit,
+)
 from clash_grf.estimators.score import (
     balanced_weight,
     contrast,
@@ -80,6 +87,11 @@ class Cox(Spec, Estimator):
         found = guarded(model.test, trial, weighting)
         return noted(found, missing_notes(trial, self.columns))
 
+    def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
+        """The martingale residuals of the model with no treatment term."""
+        prognosis = Prognosis("cox", adjusted, self.adjust, self.strata)
+        return martingale_residuals(trial, prognosis, stratum_codes(trial, self.strata))
+
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
@@ -114,10 +126,10 @@ class _Model:
         w, fit = weighting.weight, self._fit(sets, terms, trial)
         variance = fit.variance
         if weighting.variance == "kish":
-            variance = dot(w * w, Residuals(sets, fit.risk, fit.lever).information)
+            variance = dot(w * w, RowParts(sets, fit.risk, fit.lever).information)
 
         def influence() -> Floats:
-            return w * Residuals(sets, fit.risk, fit.lever).score
+            return w * RowParts(sets, fit.risk, fit.lever).score
 
         estimate = -trial.sign * fit.coefficient
         return wald_test(estimate, variance, influence, trial, weighting)
@@ -132,8 +144,10 @@ class _Model:
         fit = self._fit(balanced_sets, terms, trial)
         risk = np.ones(len(trial))
         if terms.size:
-            risk = _risk(terms @ fit_with_lifelines(trial, terms, w, self.strata)[0])
-        null = Residuals(sets, risk, trial.treated)
+            risk = relative_risk(
+                terms @ fit_with_lifelines(trial, terms, w, self.strata)[0]
+            )
+        null = RowParts(sets, risk, trial.treated)
         slope = dot(w * contrast(trial.treated, trial.propensity), null.drift)
         test = score_test(-trial.sign * null.martingale, trial, weighting, slope)
         return with_coefficient(test, -trial.sign * fit.coefficient, weighting)
@@ -156,18 +170,13 @@ class _Model:
         design = np.column_stack([terms, treated])
         try:
             betas, covariance = fit_with_lifelines(trial, design, w, self.strata)
-            risk, lever = _risk(design @ betas), design @ covariance[:, -1]
+            risk, lever = relative_risk(design @ betas), design @ covariance[:, -1]
             variance = float(covariance[-1, -1])
             # lifelines can return a fit that it gave up on. At a true maximum the
             # next Newton step is nil, and separation leaves next to no information.
-            step = dot(w, Residuals(sets, risk, lever).score)
+            step = dot(w, RowParts(sets, risk, lever).score)
             if not (abs(step) < 1e-4 and 0 < variance * information < 1e6):
                 raise NoSignal(NO_CONVERGENCE)
         except NoSignal as reason:
             raise unfitted(str(reason), -trial.sign * beta) from None
         return _Fit(float(betas[-1]) + step, variance, risk, lever)
-
-
-def _risk(linear: Floats) -> Floats:
-    """Relative risks, kept finite for rows of no weight that lie outside the fit."""
-    return np.exp(np.clip(linear, -200, 200))

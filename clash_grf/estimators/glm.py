@@ -31,6 +31,9 @@ from clash_grf.estimators.guards import (
     require_variation,
     unfitted,
 )
+from clash_grf.estimators.offset_fit import OffsetModel
+from clash_grf.estimators.prognosis import Prognosis
+from clash_grf.estimators.residuals import Residuals, mean_residuals
 from clash_grf.estimators.score import (
     balanced_weight,
     fixed_rows,
@@ -97,6 +100,19 @@ class GLM(Spec, Estimator):
         )
         found = guarded(model.test, trial, weighting)
         return noted(found, missing_notes(trial, self.adjust))
+
+    def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
+        """The score residuals of the model with no treatment term."""
+        family, ones = FAMILIES[self.family], np.ones(len(trial))
+        prognosis = Prognosis(family.link, adjusted, self.adjust)
+        if family.link == "identity":
+            return mean_residuals(trial, prognosis)
+        require_variation(trial.y)
+        t = ones if self.exposure is None else exposure_of(trial, self.exposure)
+        offset = prognosis.predictor(trial) + np.log(t)
+        fit = OffsetModel(family, trial.y, offset, ones).null_fit()
+        value = trial.sign * fit.residual
+        return Residuals(value, fit.information, t / fit.excess, family.scale)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,18 +22,21 @@ class Fit:
         coefficient: That of the last term, which is the arm where it is fitted.
         residual: Each row's score residual, `(y - mu) / (1 + alpha mu)`.
         information: Each row's `(d mu / d eta) / (1 + alpha mu)`.
+        excess: `1 + alpha mu`.
     """
 
     coefficient: float
     residual: Floats
     information: Floats
+    excess: Floats | float
 
     @classmethod
     def of(
         cls, family: Family, coefficient: float, y: Floats, mean: Floats, alpha: float
     ) -> Fit:
         excess: Floats | float = 1 + alpha * mean if alpha else 1.0
-        return cls(float(coefficient), (y - mean) / excess, family.slope(mean) / excess)
+        information = family.slope(mean) / excess
+        return cls(float(coefficient), (y - mean) / excess, information, excess)
 
 
 def arm_means(y: Floats, treated: Floats, weight: Floats) -> Floats:

@@ -12,8 +12,8 @@ from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import ALARM, Note, concern
 from clash_grf.data.trial import Trial
-from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.sums import ARMS, Clusters, by_arm
+from clash_grf.estimators.weighting import Weighting
 
 #: The least total weight in each arm. `frequency` counts weights as participants,
 #: so it needs one. `kish` ignores their scale, so its floor only catches weights

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, dot
+from clash_grf.estimators.roots import falling_root
 
 #: A log hazard ratio beyond this is taken as infinite.
 LARGEST = 15.0
@@ -28,6 +29,7 @@ class RiskSets:
         strata: Integers | None = None,
     ) -> None:
         grid, self.step = np.unique(time, return_inverse=True)
+        self.times = grid
         self.size, self.breaks = len(grid), np.empty(0, np.intp)
         if strata is not None:
             keys = strata * len(grid) + self.step
@@ -66,7 +68,7 @@ class RiskSets:
         return np.asarray(np.bincount(step, values, self.size), float)
 
 
-class Residuals:
+class RowParts:
     """Each row's part in a Cox model with these relative risks, for one term `x`."""
 
     def __init__(self, sets: RiskSets, risk: Floats, x: Floats) -> None:
@@ -125,13 +127,9 @@ def two_arm_fit(sets: RiskSets, treated: Floats) -> tuple[float, float]:
     rises, falls = score(high)[0] > -rounding, score(low)[0] < rounding
     if rises or falls:
         return (math.nan if rises and falls else math.inf if rises else -math.inf), 0.0
-    beta = 0.0
-    for _ in range(200):
-        gradient, information = score(beta)
-        low, high = (beta, high) if gradient > 0 else (low, beta)
-        step = gradient / information if information > 0 else math.inf
-        if abs(step) < 1e-10 or high - low < 1e-10:
-            break
-        # Newton's step where it stays inside the bracket, else bisection.
-        beta = beta + step if low < beta + step < high else (low + high) / 2
-    return beta, information
+    return falling_root(score, 0.0, low, high)
+
+
+def relative_risk(linear: Floats) -> Floats:
+    """`exp(linear)`, kept finite for rows that lie far outside a fit."""
+    return np.exp(np.clip(linear, -200, 200))

@@ -16,6 +16,10 @@ from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.estimators.base import Estimator, Weighting
 from clash_grf.estimators.guards import NoSignal, guarded, noted, unmeasurable
+from clash_grf.estimators.prognosis import Prognosis
+from clash_grf.estimators.residuals import Residuals
+from clash_grf.estimators.risk_sets import relative_risk
+from clash_grf.estimators.rmst_adjusted import restricted_residuals
 from clash_grf.estimators.score import balanced_weight, score_test, with_coefficient
 from clash_grf.estimators.sums import ARMS, by_arm
 from clash_grf.estimators.wald import wald_test
@@ -36,13 +40,33 @@ class RMST(Spec, Estimator):
 
     def evidence(self, trial: Trial, weighting: Weighting) -> Evidence:
         """The difference in restricted means, turned so that positive is harm."""
-        if trial.horizon is None:
-            raise PlanError("RMST needs a horizon: give TimeToEvent(horizon=).")
         return guarded(_test, trial, weighting)
+
+    def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
+        """Each row's influence on the restricted mean of both arms together."""
+        assert trial.event is not None
+        event, ones = trial.event, np.ones(len(trial))
+        grid, step = np.unique(trial.y, return_inverse=True)
+        curve = curve_on(grid, step, event, ones)
+        horizon = min(_horizon(trial), _reach(curve, ones))
+        if not np.any(event & (trial.y < horizon)):
+            raise NoSignal(f"neither arm has any events before {horizon:g}")
+        if adjusted and trial.covariates.columns:
+            risk = relative_risk(Prognosis("cox", True).predictor(trial))
+            left = restricted_residuals(trial, ones, risk, horizon)
+        else:
+            left = len(trial) * curve.influence(horizon, step, event)
+        return Residuals(trial.sign * left, ones, ones, self.scale)
+
+
+def _horizon(trial: Trial) -> float:
+    if trial.horizon is None:
+        raise PlanError("RMST needs a horizon: give TimeToEvent(horizon=).")
+    return trial.horizon
 
 
 def _test(trial: Trial, weighting: Weighting) -> Evidence:
-    assert trial.event is not None and trial.horizon is not None
+    assert trial.event is not None
     event, treated, w = trial.event, trial.treated, weighting.weight
     calibrated = weighting.variance == "calibrated"
     fitted = balanced_weight(trial, w) if calibrated else w
@@ -50,7 +74,7 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
     in_arm = (fitted * (1 - treated), fitted * treated)
     curves = [curve_on(grid, step, event, weight) for weight in in_arm]
     reach = [_reach(curve, weight) for curve, weight in zip(curves, in_arm)]
-    horizon, notes = _usable_horizon(trial.horizon, reach, pooled=w.min() == 1)
+    horizon, notes = _usable_horizon(_horizon(trial), reach, pooled=w.min() == 1)
     if not np.any(event & (trial.y < horizon) & (w > 0)):
         among = "" if w.min() > 0 else " among the rows that carry weight"
         both = ", the longest time that both reach" if notes else ""

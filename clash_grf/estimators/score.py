@@ -10,9 +10,9 @@ import numpy as np
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.evidence import Evidence
 from clash_grf.data.trial import Trial
-from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.guards import NoSignal, alarm, clusters_of
 from clash_grf.estimators.sums import Clusters, effective_size
+from clash_grf.estimators.weighting import Weighting
 
 #: Rows summed at a time, so that the temporaries stay small and in cache.
 BLOCK = 32_768

@@ -10,9 +10,9 @@ import numpy as np
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.evidence import Evidence
 from clash_grf.data.trial import Trial
-from clash_grf.estimators.base import Weighting
 from clash_grf.estimators.guards import NoSignal, clusters_of
 from clash_grf.estimators.sums import Clusters, by_arm
+from clash_grf.estimators.weighting import Weighting
 
 
 def z_of_t(t: float, df: float) -> float:

@@ -66,3 +66,15 @@ def evidence(estimator, frame, outcome, variance, weight=1.0, stage_one=None, **
     weight = np.broadcast_to(np.asarray(weight, float), len(y))
     given = {"baseline": np.full(len(y), y.mean()), **(stage_one or {})}
     return estimator.evidence(trial, Weighting(weight, variance, **given))
+
+
+def trial_from(frame, outcome, estimator=None, covariates=("age", "site"), **rest):
+    """A trial in which a higher outcome, or a sooner event, is harm."""
+    if outcome == "time":
+        event = frame["event"].to_numpy(bool)
+        rest = {"event": event, "sign": -1, "horizon": HORIZON, **rest}
+    if estimator is not None and estimator.exposure is not None:
+        rest["exposure"] = frame[estimator.exposure].to_numpy(float)
+    extra = {name: frame[name] for name in getattr(estimator, "columns", ())}
+    x = {name: frame[name] for name in covariates}
+    return trial_of(frame[outcome], frame["arm"], x, extra=extra, **rest)
