@@ -10,7 +10,7 @@ from typing import Any
 from clash_grf.core import public
 from clash_grf.moved import OLD_MODULES
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = sorted(public.HOMES)
 

@@ -1,10 +1,14 @@
-"""The versions of the software behind a result."""
+"""The software and the platform behind a result."""
 
 from __future__ import annotations
 
 import functools
+import hashlib
+import platform
+from collections.abc import Mapping
 
 import clash_grf
+from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import RError
 from clash_grf.learners.base import Learner
 from clash_grf.r import runtime
@@ -19,6 +23,24 @@ def versions(learner: Learner | None) -> dict[str, str]:
         except RError:
             pass  # Stage 1 gave up before it needed R, or this error would be its.
     return found
+
+
+def platform_of(versions: Mapping[str, str]) -> dict[str, str]:
+    """The system and processor, and where grf ran, a digest of its arithmetic.
+
+    grf's splits vary with the processor and the compiler's options, which no name
+    shows in full. A small forest grown on fixed data does.
+    """
+    found = {"system": platform.system(), "machine": platform.machine()}
+    if "grf" in versions:
+        effects = forest_arithmetic().astype("<f8").tobytes()
+        found["forest_arithmetic"] = hashlib.sha256(effects).hexdigest()[:16]
+    return found
+
+
+@functools.cache
+def forest_arithmetic() -> Floats:
+    return runtime.call("versions", "arithmetic", needs=["grf"]).value
 
 
 @functools.cache

@@ -6,6 +6,7 @@ import textwrap
 from argparse import Namespace
 from typing import Any
 
+from clash_grf.analysis.stage_one import Refitted
 from clash_grf.cli import streams
 from clash_grf.cli.analysis import deliver, needs_forests
 from clash_grf.cli.flags import given
@@ -20,13 +21,12 @@ from clash_grf.monitor import Monitor
 def look(options: Namespace) -> int:
     monitor = Monitor(plan_of(options), options.record)
     check_outputs(options)
-    data, before = _data(monitor, options), len(monitor.looks)
     found = monitor.look(
-        data,
+        _data(monitor, options),
         keep_forests=needs_forests(options),
         **given(options, ["as_of", "reason", "final", "workers", "progress"]),
     )
-    if found.number <= before:
+    if isinstance(found.stage_one, Refitted):
         streams.tell(f"These data were look {found.number}, so nothing was spent.")
     else:
         new = ", a new record" if found.number == 1 else ""

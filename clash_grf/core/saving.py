@@ -7,14 +7,17 @@ import glob
 import os
 import secrets
 import shutil
+import sys
 from contextlib import suppress
 from pathlib import Path
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def save_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") -> None:
     """Write `text` beside `path`, force it to the disk, and move it into place.
 
-    A link is followed, and an existing file keeps its permissions.
+    A link is followed, and an existing file keeps its group and permissions.
     """
     target = Path(os.path.realpath(path))
     check_replaceable(target)
@@ -22,7 +25,7 @@ def save_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") 
     try:
         with open(draft, "xb") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                copy_access(target, draft)
             file.write(text.encode(encoding, "backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
@@ -37,6 +40,19 @@ def save_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") 
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def copy_access(source: Path, target: Path) -> None:
+    """Let the same people use `target` as `source`, as far as this user may."""
+    if sys.platform != "win32":
+        found = source.stat()
+        for owner, group in ((-1, found.st_gid), (found.st_uid, -1)):
+            with suppress(OSError):  # Only root can give a file away.
+                os.chown(target, owner, group)
+    shutil.copymode(source, target)
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setxattr(target, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
 
 
 def remove_drafts(path: Path) -> None:

@@ -39,15 +39,17 @@ def listing(plan: Plan, record: Record) -> str:
 
 def _row(plan: Plan, look: Entry) -> tuple[str, ...]:
     result = look["result"]
+    # 0.1.0, which stored no verdict, closed an open-ended trial at its first look.
+    final = result["final"] and ("verdict" in result or not plan.open_ended)
     verdict = VERDICTS[verdict_of(result["stop"], stored_concerns(plan, result))]
     return (
         str(result["number"]),
         look["recorded_at"][:10],
         f"{result['n']:,}",
-        percent(result["fraction"]),
+        "" if plan.open_ended else percent(result["fraction"]),
         *_compared(result["weighted"]),
         *_compared(result["pooled"]),
-        f"{verdict} (final)" if result["final"] else verdict,
+        f"{verdict} (final)" if final else verdict,
     )
 
 

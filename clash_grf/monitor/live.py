@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from clash_grf.analysis.versions import platform_of
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.notes import in_order, warning
 from clash_grf.look import Look
@@ -99,7 +100,7 @@ class Monitor:
                 with no `reason`, or the record cannot be written. Nothing is spent.
         """
         reason = _checked_reason(reason)
-        cut = Cut(self.plan, data, as_of)
+        cut = Cut(self.plan, self._record().frame(data, self.plan), as_of)
         # A look that is already recorded needs no right to write.
         if again := _again(cut, self._record(), final):
             return again
@@ -118,7 +119,8 @@ class Monitor:
             result = look.to_dict()
             del result["settings"]
             seen = {**cut.summary(), "left_out": course.left_out(cut)}
-            record.add("looks", {"reason": reason, "data": seen, "result": result})
+            entry = {"reason": reason, "data": seen, "result": result}
+            record.add("looks", {**entry, "platform": platform_of(look.versions)})
         return look
 
     def verify(

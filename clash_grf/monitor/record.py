@@ -7,20 +7,24 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+import pandas as pd
 
 from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.locking import exclusive
 from clash_grf.core.saving import check_replaceable, remove_drafts, save_text
+from clash_grf.data.frames import as_frame
+from clash_grf.files.attributes import with_codes_as_text
 from clash_grf.plan import Plan
 from clash_grf.plan_file.comparing import described, differences
 
 FORMAT = "clash-grf record"
 FORMAT_VERSION = 1
+FIRST_RELEASE = "0.1.0"
 
 #: A look, or the end of a group's enrolment, as it is stored.
 Entry = dict[str, Any]
@@ -62,10 +66,11 @@ class Record:
     def endings(self) -> list[Entry]:
         return self.content["ended_enrolment"]
 
-    @property
-    def closed(self) -> bool:
-        """Whether the final look has been taken."""
-        return any(look["result"]["final"] for look in self.looks)
+    def frame(self, data: Any, plan: Plan) -> pd.DataFrame:
+        """`data`, read as the release that began this record read them."""
+        frame = as_frame(data, plan.columns)
+        begun_on_first = self.looks and release_of(self.looks[0]) == FIRST_RELEASE
+        return with_codes_as_text(frame) if begun_on_first else frame
 
     def add(self, kind: str, entry: Entry) -> None:
         """Save the record with one more entry. The caller must hold `locked`."""
@@ -81,27 +86,28 @@ class Record:
             raise _unwritable(self.path, error) from None
 
 
+def release_of(look: Entry) -> str:
+    return look["result"]["versions"]["clash-grf"]
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep other writers out. The system frees the lock if this process is killed."""
     if not path.parent.is_dir():
         raise DataError(f"Cannot write {path}: its folder does not exist.")
-    lock = FileLock(f"{path}.lock")
-    try:
-        check_replaceable(path)
+
+    def say() -> None:
+        log = logging.getLogger("clash_grf")
+        log.warning("Waiting for another process to finish with %s.", path)
+
+    with ExitStack() as held:
         try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            log = logging.getLogger("clash_grf")
-            log.warning("Waiting for another process to finish with %s.", path)
-            lock.acquire()
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    try:
+            check_replaceable(path)
+            held.enter_context(exclusive(path, say))
+        except OSError as error:
+            raise _unwritable(path, error) from None
         remove_drafts(path)
         yield
-    finally:
-        lock.release()
 
 
 def _unwritable(path: Path, error: OSError) -> DataError:

@@ -45,7 +45,7 @@ adopt <- function(forest, features) {
 }
 
 read_forest <- function(path) {
-  forest <- readRDS(rawToChar(path))
+  forest <- readRDS(file_name(path))
   if (inherits(forest, "grf")) forest
 }
 

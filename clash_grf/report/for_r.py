@@ -13,6 +13,7 @@ import pandas as pd
 
 import r_deps
 from clash_grf.analysis.result import Result
+from clash_grf.analysis.versions import forest_arithmetic
 from clash_grf.core.errors import DataError
 from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
@@ -127,5 +128,10 @@ def _refitting(look: Result, trial: Trial) -> dict[str, Any]:
         for name in ("Y", "D", "sample.weights", "Y.hat")
         if isinstance(arguments.get(name), np.ndarray)
     }
-    grf = {"forest": learner.grf_function, "arguments": arguments, "by_row": by_row}
+    grf: dict[str, Any] = {
+        "forest": learner.grf_function,
+        "arguments": arguments,
+        "by_row": by_row,
+    }
+    grf["arithmetic"] = forest_arithmetic()
     return {"fits": fits, "matrices": matrices, "grf": grf}

@@ -128,6 +128,36 @@ recompute <- function(look) {
                           pooled = test(ones, 0 * ones)))
 }
 
+# Whether grf's arithmetic is what it was where the look was saved, by a small forest.
+same_platform <- function(look) {
+  X <- matrix((1:600 * 7919) %% 1009 / 1009, 200)
+  forest <- grf::causal_forest(X, X[, 1] / 3 + X[, 2] * X[, 3], 1:200 %% 2, Y.hat = 0.4,
+                               W.hat = 0.5, num.trees = 50, seed = 1, num.threads = 1)
+  identical(as.double(forest$predictions), look$grf$arithmetic)
+}
+
+# grf's splits vary with the processor and compiler. Stage 2 is then checked exactly,
+# from the saved effects, and Stage 1 against its own variation between seeds.
+agrees_across_platforms <- function(look, found) {
+  saved <- unlist(look$z)
+  given <- look
+  given$fits <- list()
+  exact <- recompute(given)
+  figures <- function(x) c(x$z, mean_weight = mean(x$rows$weight))
+  others <- sapply(1:6, function(k) {
+    look$grf$arguments$seed <- (look$grf$arguments$seed + k * 100000007) %% 2147483647
+    figures(recompute(look))
+  })
+  spread <- apply(cbind(figures(found), others), 1, stats::sd)
+  cat("grf's arithmetic differs here, so its forests cannot agree exactly. Stage 2 was\n",
+      "checked exactly from the saved effects, and Stage 1 to within 4 of these\n",
+      "standard deviations between seeds:\n", sep = "")
+  print(spread, digits = 3)
+  max(abs(exact$rows$weight - look$rows$weight)) < 1e-9 &&
+    all(abs(exact$z - saved) < 1e-6, na.rm = TRUE) &&
+    all(abs(figures(found) - figures(exact)) <= 4 * spread + 1e-6, na.rm = TRUE)
+}
+
 if (sys.nframe() == 0) local({
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
   beside <- sub("[.]R$", ".rds", gsub("~+~", " ", script, fixed = TRUE))
@@ -141,6 +171,9 @@ if (sys.nframe() == 0) local({
   if (anyNA(found$z)) cat("z was NOT recomputed for this estimator and variance.\n")
   cat("The stopping rule and its bounds were NOT recomputed.\n")
   agree <- gap < 1e-9 && all(abs(found$z - unlist(look$z)) < 1e-6, na.rm = TRUE)
+  if (!agree && length(look$fits) && !same_platform(look)) {
+    agree <- agrees_across_platforms(look, found)
+  }
   cat(if (agree) "All that was recomputed agrees.\n" else "THE RESULTS DIFFER.\n")
   if (!agree) {
     if (length(look$fits)) {

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
-
 from clash_grf import __version__
 from clash_grf.core.errors import DataError, PlanError
+from clash_grf.core.locking import exclusive
 from clash_grf.core.saving import save_text
 from clash_grf.simulation.one_run import RunResult
 
@@ -75,23 +74,24 @@ def opened(path: Path, study: dict[str, Any]) -> Iterator[tuple[Results, IO[byte
     """The runs already saved for this study, and the file to add more to."""
     if not path.parent.is_dir():
         raise DataError(f"Cannot write {path}: its folder does not exist.")
-    try:
-        with FileLock(f"{path}.lock", timeout=0):
-            if not path.exists() or not path.stat().st_size:
-                _begin(path, study)
-            saved, results, length = load(path)
-            changed = next(differences(saved, study), None)
-            if changed:
-                raise PlanError(
-                    f"{path} holds another study: {changed}. Choose another path, or "
-                    "delete that file."
-                )
-            with open(path, "r+b") as file:
-                file.truncate(length)  # A kill can leave half a line.
-                file.seek(length)
-                yield results, file
-    except Timeout:
-        raise DataError(f"Another simulation is writing {path}: wait for it.") from None
+
+    def refuse() -> None:
+        raise DataError(f"Another simulation is writing {path}: wait for it.")
+
+    with exclusive(path, refuse):
+        if not path.exists() or not path.stat().st_size:
+            _begin(path, study)
+        saved, results, length = load(path)
+        changed = next(differences(saved, study), None)
+        if changed:
+            raise PlanError(
+                f"{path} holds another study: {changed}. Choose another path, or "
+                "delete that file."
+            )
+        with open(path, "r+b") as file:
+            file.truncate(length)  # A kill can leave half a line.
+            file.seek(length)
+            yield results, file
 
 
 def _begin(path: Path, study: dict[str, Any]) -> None:

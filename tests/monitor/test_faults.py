@@ -33,7 +33,7 @@ for last_step in itertools.count():
     if not os.fork():
         steps = itertools.count()
         def trace(frame, event, _):
-            if frame.f_code.co_name not in ("locked", "add", "save_text"):
+            if frame.f_code.co_name not in ("locked", "exclusive", "add", "save_text"):
                 return None
             if next(steps) == last_step:
                 os.kill(os.getpid(), signal.SIGKILL)

@@ -203,7 +203,7 @@ def test_a_crossing_keeps_showing(monitor):
     monitor.look(CALM[:600])
     last = monitor.look(CALM[:900])
     assert (last.stop, last.crossed_earlier) == (False, (1,))
-    assert str(last).startswith("CROSSED EARLIER") and "STOP" in str(monitor)
+    assert str(last).startswith("REVIEW") and "STOP" in str(monitor)
 
 
 def test_verify_names_wrong_data_and_reordered_rows(path):
