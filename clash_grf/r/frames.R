@@ -147,7 +147,7 @@ variable_labels <- function(frame) {
 }
 
 read_tables <- function(path, format) {
-  path <- rawToChar(path)
+  path <- file_name(path)
   found <- switch(format,
     rds = readRDS(path),
     rda = {
