@@ -5,6 +5,7 @@ import pytest
 
 import r_deps
 from clash_grf.r.doctor import diagnose
+from r_deps import bridge
 from r_deps.status import script_command
 from tests.plain_r import rscript
 from tests.r_deps.packages import Mirror
@@ -85,7 +86,8 @@ def test_an_old_grf_and_a_crashing_rpy2_are_both_reported(
     assert check_of(diagnosis, "R").ok and not diagnosis.ok
     grf, rpy2 = (check_of(diagnosis, name).detail for name in ("grf", "rpy2"))
     assert "2.3.2" in grf and "clash-grf install-r" in grf
-    assert "status 70" in rpy2 and "pip install" in rpy2
+    tool = "conda" if bridge.installed()[1] == "conda" else "pip"
+    assert "status 70" in rpy2 and f"{tool} install" in rpy2
 
 
 @pytest.mark.needs_r()
