@@ -33,6 +33,11 @@ from clash_grf.rules.base import Schedule
 #: A fraction of the planned end that is more than an ordinary overrun.
 WELL_PAST = 1.1
 
+UNKNOWN_EVENTS = (
+    "These data do not show how many events the earlier looks had, so the bounds are "
+    "ones that hold whatever those counts were. A Monitor, or entry=, gives lower ones."
+)
+
 
 def take_look(
     plan: Protocol, snapshot: Snapshot, fit: CrossFit, earlier: Sequence[EarlierLook]
@@ -81,6 +86,8 @@ def schedule_of(snapshot: Snapshot, earlier: Sequence[EarlierLook]) -> Schedule:
         (*(look.fraction for look in earlier), snapshot.fraction),
         (*(look.information for look in earlier), snapshot.information),
         snapshot.planned,
+        snapshot.correlated,
+        snapshot.outlook,
     )
 
 
@@ -94,6 +101,10 @@ def analyze(
         for at in timeline.planned[: timeline.nearest(timeline.reached)]
     ]
     snapshot = timeline.snapshot()
+    if earlier and not timeline.recalls_information:
+        snapshot = replace(snapshot, correlated=False)
+        if not plan.parts.rule.anytime:
+            snapshot = replace(snapshot, notes=(*snapshot.notes, UNKNOWN_EVENTS))
     if snapshot.fraction > WELL_PAST:
         again = (
             "These data go well past the planned end. The bound holds only if no "
@@ -152,7 +163,7 @@ def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ..
     Data that end nearer to the next planned look than to the last are that look.
     """
     planned, end = timeline.planned, timeline.reached
-    if len(planned) > 1 and timeline.plan.looks_by == "participants":
+    if len(planned) > 1 and timeline.by_rows:
         check_arrival_order(timeline.cohort.trial, "a replay")
     reached = [at for at in planned if at <= end + ROUNDING]
     snapshots: list[Snapshot] = []

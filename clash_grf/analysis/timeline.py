@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clash_grf.core.arrays import Floats, Rows
+from clash_grf.analysis.calendar import calendar_of
+from clash_grf.core.arrays import Rows
 from clash_grf.core.errors import DataError, PlanError
-from clash_grf.core.notes import warning
-from clash_grf.data.accounting import Arm, account
+from clash_grf.core.notes import concern
+from clash_grf.data.accounting import Arm, account, attrition
+from clash_grf.data.attrition import Attrition
 from clash_grf.data.cohort import Cohort
-from clash_grf.data.schedules import LookTime, as_time
-from clash_grf.data.survival import COMPETING, DAYS_IN, ROUNDING, FollowUp, TimeToEvent
+from clash_grf.data.schedules import as_time
+from clash_grf.data.survival import ROUNDING, TimeToEvent
 from clash_grf.data.trial import Trial
-from clash_grf.files.date_spellings import EPOCH
 from clash_grf.protocol.protocol import Protocol
+from clash_grf.rules.base import Outlook
+from clash_grf.rules.futility import Futility
 
 #: The share of the planned trial that may pass with next to no contact.
 LONGEST_GAP = 0.15
@@ -37,6 +40,9 @@ class Snapshot:
         fraction: The fraction of the planned end that the look has reached.
         planned: The planned looks as such fractions.
         as_of: On a calendar, the look's date or time.
+        attrition: Who has no outcome, or has dropped out.
+        correlated: Whether the looks' `information` gives their correlation.
+        outlook: The information expected by the planned end, for futility advice.
     """
 
     trial: Trial
@@ -47,6 +53,9 @@ class Snapshot:
     fraction: float
     planned: tuple[float, ...]
     as_of: datetime.date | float | None = None
+    attrition: Attrition = Attrition()
+    correlated: bool = True
+    outlook: Outlook | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "time" in state:  # Pickled by 0.1.0.
@@ -64,70 +73,40 @@ class Timeline:
     """A cohort on the axis of the plan's looks: participants, events or the calendar.
 
     Attributes:
+        calendar: The cohort in time, if it has entries or follow-up.
+        by_rows: Whether a look is the first rows, and not a day.
         planned: The planned looks on that axis.
         reached: How far along it the data go.
     """
 
     def __init__(self, plan: Protocol, cohort: Cohort, as_of: Any = None) -> None:
         self.plan, self.cohort = plan, cohort
-        self._start = 0.0
-        self._day = np.inf
-        self.reached = float(len(cohort.trial))
+        self.calendar = calendar = calendar_of(plan.outcome, cohort)
         if as_of is not None and plan.outcome.entry is None:
-            raise PlanError("as_of needs a TimeToEvent outcome with entry=.")
-        if cohort.follow_up is not None:
-            self._place_follow_up(cohort.follow_up.take(cohort.used), as_of)
-        calendar = plan.looks_by == "calendar"
+            raise PlanError("as_of needs an outcome with entry= (--entry).")
+        self._start, self._day, self.reached = 0.0, np.inf, float(len(cohort.trial))
+        self.by_rows = plan.outcome.entry is None and plan.looks_by == "participants"
         times: Any = plan.looks or ()
-        self.planned: tuple[float, ...] = tuple(
-            self._on_calendar(time) if calendar else float(time) for time in times
-        )
-        if self.planned and self.planned[0] <= self._start:
+        if calendar is not None and not self.by_rows:
+            self._day = calendar.last_day
+            if as_of is not None:
+                self._day = calendar.day_of(as_time("as_of", as_of))
+                if self._day <= calendar.start:
+                    long = " for long enough" if calendar.delay else ""
+                    raise DataError(f"Nobody had been followed{long} by as_of={as_of}.")
+            self.reached = float(calendar.news_by(self._day))
+        if calendar is None or plan.looks_by != "calendar":
+            self.planned: tuple[float, ...] = tuple(map(float, times))
+            return
+        self._start, self.reached = calendar.start, self._day
+        self.planned = tuple(map(calendar.day_of, times))
+        if self.planned and self.planned[0] <= self._start + ROUNDING:
+            wait = f" and the delay of {calendar.delay:g}" if calendar.delay else ""
             raise DataError(
                 f"The first look ({times[0]}) is not after the first entry "
-                f"({self._shown(self._start)}): give looks on the scale of entry."
+                f"({calendar.shown(calendar.first_entry)}){wait}: give looks on the "
+                "scale of entry."
             )
-
-    def _place_follow_up(self, follow_up: FollowUp, as_of: Any) -> None:
-        self._first_entry = float(follow_up.entry.min())
-        self._day = float(follow_up.end.max())
-        if as_of is not None:
-            self._day = self._on_calendar(as_time("as_of", as_of))
-            if self._day <= self._first_entry:
-                raise DataError(f"Nobody had been followed by as_of={as_of}.")
-        counted = self._outcome.counts_as_event(follow_up.status)
-        days = follow_up.end[counted]
-        self._event_days: Floats = np.sort(days[days <= self._day + ROUNDING])
-        if self.plan.looks_by == "events":
-            self.reached = float(len(self._event_days))
-        elif self.plan.looks_by == "calendar":
-            self._start, self.reached = self._first_entry, self._day
-
-    @property
-    def _outcome(self) -> TimeToEvent:
-        assert isinstance(self.plan.outcome, TimeToEvent)
-        return self.plan.outcome
-
-    @property
-    def _dated(self) -> bool:
-        return self.cohort.follow_up is not None and self.cohort.follow_up.dated
-
-    def _on_calendar(self, time: LookTime) -> float:
-        """A date, or with dated entries a time since the first entry, on the axis."""
-        if not isinstance(time, datetime.date):
-            return self._first_entry + time if self._dated else float(time)
-        if not self._dated:
-            raise DataError(
-                f'{time} is a date, but the entry column "{self._outcome.entry}" '
-                "holds numbers: make both dates, or both numbers."
-            )
-        return (time - EPOCH).days / DAYS_IN[self._outcome.unit]
-
-    def _shown(self, day: float) -> datetime.date | float:
-        if not self._dated:
-            return day
-        days = np.floor(day * DAYS_IN[self._outcome.unit] + 1e-6)
-        return EPOCH + datetime.timedelta(days=float(days))
 
     @property
     def doubtful_date(self) -> str | None:
@@ -135,17 +114,17 @@ class Timeline:
 
         One mistyped time or date would otherwise spend all of the alpha at once.
         """
-        if self.plan.looks_by != "calendar" or not self.planned:
+        calendar = self.calendar
+        if calendar is None or self.plan.looks_by != "calendar" or not self.planned:
             return None
-        assert self.cohort.follow_up is not None
-        contacts = np.sort(self.cohort.follow_up.end[self.cohort.used])
-        third_last, end = float(contacts[-3:][0]), self.planned[-1]
+        third_last, end = float(np.sort(calendar.contacts)[-3:][0]), self.planned[-1]
         if min(self.reached, end) - third_last <= LONGEST_GAP * (end - self._start):
             return None
         return (
-            f"These data are taken to be as of {self._shown(self.reached)}, but at "
-            f"most two participants were followed past {self._shown(third_last)}. "
-            "Check as_of= (--as-of), and the longest follow-up times."
+            f"These data are taken to be as of {calendar.shown(self.reached)}, but at "
+            f"most two participants were followed past {calendar.shown(third_last)}. "
+            "A wrong date spends the wrong share of alpha. Check as_of= (--as-of), and "
+            "the latest entries and follow-up times."
         )
 
     def fraction(self, at: float) -> float:
@@ -161,40 +140,48 @@ class Timeline:
         distances = [abs(look - at) for look in self.planned] or [0.0]
         return len(distances) - 1 - distances[::-1].index(min(distances))
 
+    @property
+    def recalls_information(self) -> bool:
+        """Whether today's data show how much information each earlier look had.
+
+        Rows with no entry do not show how many of their events had happened by then.
+        """
+        return not (self.by_rows and self.cohort.follow_up is not None)
+
     def information(self, at: float) -> int:
         """Participants, or events for survival, at a point on the axis."""
-        follow_up = self.cohort.follow_up
-        if follow_up is None or self.plan.looks_by == "events":
+        if self.calendar is not None and self.plan.looks_by == "calendar":
+            return self.calendar.news_by(at)
+        outcome, follow_up = self.plan.outcome, self.cohort.follow_up
+        if self.recalls_information:
             return int(at)
-        if self.plan.looks_by == "calendar":
-            return int(np.searchsorted(self._event_days, at + ROUNDING, "right"))
+        assert isinstance(outcome, TimeToEvent) and follow_up is not None
         status = follow_up.status[self.cohort.trial.position[: int(at)]]
-        return int(self._outcome.counts_as_event(status).sum())
+        return int(outcome.counts_as_event(status).sum())
 
     def snapshot(self, at: float | None = None) -> Snapshot:
         """The data as they stood at `at`, or all of them."""
-        cohort, day, as_of = self.cohort, self._day, None
+        cohort, calendar, day, as_of = self.cohort, self.calendar, self._day, None
         trial, notes = cohort.trial, list[str]()
         enrolled: Rows = slice(None)
-        if at is not None and self.plan.looks_by == "participants":
+        by_count = not self.by_rows and self.plan.looks_by != "calendar"
+        if at is not None and self.by_rows:
             if at < len(trial):
                 trial = trial.take(slice(int(at)))
                 enrolled = slice(int(trial.position[-1]) + 1)
-        elif at is not None:
-            calendar = self.plan.looks_by == "calendar"
-            day = at if calendar else float(self._event_days[int(at) - 1])
+        elif at is not None and calendar is not None:
+            day = float(calendar.news[int(at) - 1]) if by_count else at
         reached = self.reached if at is None else at
-        if cohort.follow_up is not None:
-            if self._outcome.entry is not None:
-                enrolled = ~(cohort.follow_up.entry > day + ROUNDING)
-                trial, as_of = trial.take(enrolled[trial.position]), self._shown(day)
-            trial, notes = self._followed(trial, day, self.nearest(reached))
-            if self.plan.looks_by == "events" and trial.event is not None:
-                reached = float(trial.event.sum())
+        if calendar is not None:
+            if self.plan.outcome.entry is not None:
+                enrolled, as_of = calendar.enrolled(day), calendar.shown(day)
+                trial = trial.take(enrolled[trial.position])
+            trial, notes = calendar.known_on(day, trial, self.nearest(reached))
+            if by_count:  # Those tied with the last count too.
+                reached = float(calendar.news_by(day))
         treated, control, counted = account(cohort, enrolled, trial)
         if at is None and (doubt := self.doubtful_date):
-            notes.append(warning("doubtful-date", doubt))
-        planned = tuple(map(self.fraction, self.planned)) or (1.0,)
+            notes.append(concern("doubtful-date", doubt))
         return Snapshot(
             trial,
             cohort.index,
@@ -202,34 +189,21 @@ class Timeline:
             control,
             (*counted, *notes),
             self.fraction(reached),
-            planned,
+            tuple(map(self.fraction, self.planned)) or (1.0,),
             as_of,
+            attrition(cohort, enrolled, trial),
+            calendar is None or calendar.correlated,
+            self._outlook(day, trial) if 0 < self.fraction(reached) < 1 else None,
         )
 
-    def _followed(self, trial: Trial, day: float, look: int) -> tuple[Trial, list[str]]:
-        """`trial` with its outcomes as they were known on `day`."""
-        assert self.cohort.follow_up is not None
-        outcome = self._outcome
-        follow_up = self.cohort.follow_up.take(trial.position).as_of(day)
-        if self.plan.looks_by == "participants":
-            day = float(follow_up.end.max())  # Later rows belong to later looks.
-        notes = list(follow_up.notes)
-        if self._dated:
-            notes.append(f'"{outcome.time}" is read in {outcome.unit} (unit=).')
-        competing = follow_up.status == COMPETING
-        if competing.any():
-            arms, treated = self.cohort.arms, int(trial.treated[competing].sum())
-            how = "counted as the worst outcome"
-            if outcome.competing == "censored":
-                how = "censored, so this test cannot see harm done through them"
-            notes.append(
-                f"Competing events ({treated:,} in {arms.treated}, "
-                f"{competing.sum() - treated:,} in {arms.control}) are {how}."
-            )
-        followed = replace(
-            trial,
-            y=outcome.time_at_risk(follow_up, day),
-            event=outcome.counts_as_event(follow_up.status),
-            horizon=outcome.horizon_at(look),
-        )
-        return followed, notes
+    def _outlook(self, day: float, trial: Trial) -> Outlook | None:
+        advice, calendar = self.plan.futility, self.calendar
+        if not isinstance(advice, Futility) or calendar is None:
+            return None
+        events = advice.planned_events
+        if events and trial.event is not None and events > trial.event.sum():
+            return Outlook(events, f"{events:,} events planned")
+        if self.plan.looks_by != "calendar":
+            return None
+        size = advice.planned_participants
+        return calendar.outlook(day, self.planned[-1], trial, size)

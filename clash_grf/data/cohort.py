@@ -17,6 +17,7 @@ from clash_grf.data.attrition import read_assigned
 from clash_grf.data.capping import capped
 from clash_grf.data.choices import Level, refuse
 from clash_grf.data.covariates import Covariates
+from clash_grf.data.entries import Entries, in_order_of_entry, read_entries
 from clash_grf.data.filters import filter_columns, filtered
 from clash_grf.data.findings import Finding
 from clash_grf.data.frames import as_frame, find_column, label_of
@@ -68,6 +69,7 @@ class Cohort:
         findings: What a reader must know of these rows.
         assigned: Every row in either arm, with `y` 1 where the outcome is missing;
             `None` where none is.
+        entries: For any other outcome with `entry`. `trial` is then in that order.
     """
 
     trial: Trial
@@ -77,6 +79,7 @@ class Cohort:
     follow_up: FollowUp | None = None
     findings: tuple[Finding, ...] = ()
     assigned: Trial | None = None
+    entries: Entries | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -111,6 +114,8 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     else:
         y = outcome.read(find_column(frame, outcome.column, "outcome"))
         known = ~np.isnan(y)
+    if (entries := read_entries(frame, outcome)) is not None:
+        known &= ~np.isnan(entries.entry)
     arms = read_arms(treatment, roles.treated, roles.control)
     used = known & (arms.codes <= TREATED)
     if not used.any():
@@ -142,15 +147,19 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         if roles.cluster is None
         else _clusters(frame, roles.cluster, used),
     )
+    trial = with_exposure(trial, roles.exposure)
+    if entries is not None:
+        trial = in_order_of_entry(trial, entries.entry, frame, roles.cluster)
     if isinstance(roles.propensity, str):
         check_propensity(trial, roles.propensity)
     if roles.in_order:
         check_arrival_order(trial, "Progressive")
-    trial = with_exposure(trial, roles.exposure)
     assigned = read_assigned(
         frame, arms, used, covariates, roles.propensity, roles.cluster
     )
-    return Cohort(trial, frame, arms, used, follow_up, tuple(findings), assigned)
+    return Cohort(
+        trial, frame, arms, used, follow_up, tuple(findings), assigned, entries
+    )
 
 
 def read_covariates(

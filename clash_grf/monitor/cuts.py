@@ -21,9 +21,10 @@ from clash_grf.core.spec import settings
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort, read_covariates
 from clash_grf.data.covariates import Covariate
-from clash_grf.data.frames import as_frame, find_column
+from clash_grf.data.frames import find_column
+from clash_grf.data.outcome_base import DAYS_IN
 from clash_grf.data.schedules import LookTime, as_time
-from clash_grf.data.survival import DAYS_IN, ROUNDING, TimeToEvent
+from clash_grf.data.survival import ROUNDING
 from clash_grf.files.date_spellings import EPOCH
 from clash_grf.plan import Plan
 
@@ -37,7 +38,7 @@ class Cut:
     """Everyone in a trial's data, as things stood when they were cut.
 
     Attributes:
-        frame: The data.
+        frame: The data, less any rows that the plan's filter leaves out.
         cohort: The same, checked against the plan.
         as_of: The day of the cut, if the user gave one.
         snapshot: What a look at everyone would use.
@@ -45,9 +46,10 @@ class Cut:
     """
 
     def __init__(self, plan: Plan, data: Any, as_of: Any = None) -> None:
-        self.plan, self.frame = plan, as_frame(data, plan.columns)
-        self.cohort = read_cohort(self.frame, plan.roles)
+        self.plan, self.cohort = plan, read_cohort(data, plan.roles)
+        self.frame = self.cohort.frame
         timeline = Timeline(plan, self.cohort, as_of)
+        self._calendar = timeline.calendar
         self.snapshot, self.doubt = timeline.snapshot(), timeline.doubtful_date
         self.as_of = None if as_of is None else as_time("as_of", as_of)
 
@@ -63,7 +65,7 @@ class Cut:
     def summary(self) -> dict[str, Any]:
         """All that a record keeps of these data."""
         trial = self.snapshot.trial
-        rows = int(trial.position[-1]) + 1
+        rows = int(trial.position.max()) + 1
         return {
             "as_of": settings(self.as_of),
             "participants": len(trial),
@@ -77,22 +79,26 @@ class Cut:
         """Who an earlier look knew of: the entrants by its day, or its first rows."""
         if day is None:
             return np.arange(len(self.frame)) < rows
-        assert self.cohort.follow_up is not None
-        return self._by(self.cohort.follow_up.entry, day)
+        assert self._calendar is not None
+        return self._by(self._calendar.entry, day)
 
     def part(self, rows: int, day: LookTime | str | None) -> dict[str, Any]:
         """Fingerprints of those people, which a later cut can match.
 
         An outcome is settled once it is known, or for a time to event once the
-        event has happened.
+        event has happened. One that goes on counting events never is.
         """
         known, trial = self.known_to(rows, day), self.snapshot.trial
-        settled = known[trial.position]
+        calendar = self._calendar
+        if calendar is not None and day is not None:
+            known &= self._by(calendar.due, day)
+        settled = known[trial.position] & self.snapshot.correlated
         if trial.event is not None:
             assert self.cohort.follow_up is not None
             settled &= trial.event
             if day is not None:
-                settled &= self._by(self.cohort.follow_up.end[trial.position], day)
+                end = self.cohort.follow_up.end[trial.position]
+                settled &= self._by(end + (self.plan.outcome.delay or 0.0), day)
         return {
             "baseline": _digest(self._baseline[known]),
             "settled": int(settled.sum()),
@@ -103,7 +109,6 @@ class Cut:
         cutoff = as_time("as_of", day)
         if not isinstance(cutoff, datetime.date):
             return times <= cutoff + ROUNDING
-        assert isinstance(self.plan.outcome, TimeToEvent)
         days = times * DAYS_IN[self.plan.outcome.unit]
         return np.floor(days + 1e-6) <= (cutoff - EPOCH).days
 
@@ -119,8 +124,8 @@ class Cut:
         if plan.cluster is not None:
             labels = columns.labels(find_column(frame, plan.cluster, "cluster"))
             words.append(_values(Covariate(plan.cluster, *labels)))
-        if self.cohort.follow_up is not None:
-            words.append(_numbers(self.cohort.follow_up.entry))
+        if self._calendar is not None:
+            words.append(_numbers(self._calendar.entry))
         return _joined(words)
 
     def _with_outcomes(self, rows: Rows, *more: Words) -> Words:

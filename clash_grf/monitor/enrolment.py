@@ -23,7 +23,7 @@ import numpy as np
 from clash_grf.analysis.timeline import Snapshot, Timeline
 from clash_grf.core.arrays import Booleans
 from clash_grf.core.errors import DataError, PlanError, did_you_mean
-from clash_grf.core.notes import warning
+from clash_grf.core.notes import concern
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort
 from clash_grf.data.frames import find_column
@@ -35,7 +35,10 @@ from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record
 from clash_grf.plan import Plan
 
-_IN_ORDER = "Alpha holds only if they are in order of arrival."
+_IN_ORDER = (
+    "Rows that were already seen may be tested again as new, and alpha would not hold. "
+    "Check that they are in order of arrival."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,7 +166,7 @@ class Course:
                 "arrival. If you have, and some rows were corrected or withdrawn, "
                 f"{GIVE_A_REASON}"
             )
-        return [warning("rows-moved", f"{doubt} {_IN_ORDER}")]
+        return [concern("rows-moved", f"{doubt} {_IN_ORDER}")]
 
     def snapshot(self, cut: Cut) -> Snapshot:
         """The rows that this test uses, at the whole trial's place on its schedule."""
@@ -186,7 +189,8 @@ class Course:
             outcome = replace(outcome, horizon=whole.trial.horizon)
         plan = replace(cut.plan, looks=None, outcome=outcome)
         cohort = read_cohort(cut.frame, plan.roles, exclude=seen | ended)
-        as_of = None if cut.as_of is None else whole.as_of
+        to_last_contact = cut.as_of is None and isinstance(outcome, TimeToEvent)
+        as_of = None if to_last_contact else whole.as_of
         rest = Timeline(plan, cohort, as_of).snapshot()
         used = whole.trial.position
         said.append(

@@ -118,11 +118,12 @@ class Protocol(Spec):
         if self.looks_by is None:
             self._set("looks_by", "participants" if entry is None else "calendar")
         by = one_of("looks_by", self.looks_by, ("participants", "events", "calendar"))
-        if by == "events" and not isinstance(self.outcome, TimeToEvent):
+        survival = isinstance(self.outcome, TimeToEvent)
+        if by == "events" and not survival:
             raise PlanError('looks_by="events" needs a TimeToEvent outcome.')
         if by == "calendar" and entry is None:
-            raise PlanError('looks_by="calendar" needs a TimeToEvent with entry=.')
-        if by == "participants" and entry is not None:
+            raise PlanError('looks_by="calendar" needs an outcome with entry=.')
+        if by == "participants" and entry is not None and survival:
             raise PlanError(
                 'With entry=, looks are by "calendar" or "events": a count of '
                 "participants does not say how long they have been followed."
@@ -150,6 +151,8 @@ class Protocol(Spec):
             fit.check_has("efficacy", self.efficacy, "decide", "AlphaSpending()")
         if self.futility is not None:
             fit.check_has("futility", self.futility, "advise", "ConditionalPower()")
+        if isinstance(self.futility, Futility):
+            self.futility.check(kind, self.looks_by == "calendar")
         learner, estimator, rule, efficacy = self.parts
         fit.check_kind(self.outcome, learner, estimator, method)
         fit.check_delta(self.delta, kind, learner)

@@ -10,6 +10,14 @@ from clash_grf.core.evidence import Evidence
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """The participants, or events, expected by the planned end, and on what grounds."""
+
+    information: float
+    basis: str
+
+
+@dataclass(frozen=True)
 class Schedule:
     """The looks taken so far, this one last, beside the looks that were planned.
 
@@ -20,11 +28,16 @@ class Schedule:
         information: Each look's participants, or events for survival, which set
             the correlation between looks. It too can stall or fall, or be 0.
         planned: The planned looks as fractions of the planned end; the last is 1.
+        correlated: Whether `information` gives the correlation between looks. If not,
+            a bound must hold whatever the correlation is.
+        outlook: Where information does not grow in step with `times`, its end.
     """
 
     times: tuple[float, ...] = (1.0,)
     information: tuple[float, ...] = (1.0,)
     planned: tuple[float, ...] = (1.0,)
+    correlated: bool = True
+    outlook: Outlook | None = None
 
     @property
     def final(self) -> bool:
@@ -52,6 +65,14 @@ class Decision:
     details: dict[str, float | str | None] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """The size of `effect` that a rule is set for, and the `argument` that sets it."""
+
+    argument: str
+    effect: float
+
+
 class Rule:
     """A stopping rule. Define `decide`.
 
@@ -76,6 +97,18 @@ class Rule:
 
     def check_propensity(self, propensity: float) -> None:
         """Raise a `PlanError` for a chance of treatment that it cannot take."""
+
+    def for_delta(self, delta: float) -> Rule:
+        """The rule to apply, where `delta` is on the estimator's scale."""
+        return self
+
+    def tuning(self) -> Tuning | None:
+        """The size of effect that its prior or alternative is set for, if any."""
+        return None
+
+    def tuned_to(self, effect: float) -> Rule:
+        """The same rule, set for an effect of this size."""
+        return self
 
 
 class _OwnRule(Adapter, Rule):

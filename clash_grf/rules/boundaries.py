@@ -34,7 +34,10 @@ def spending_bounds(
             allowed, least = min(spending(time), alpha) if time > 0 else 0.0, floor
         bound = math.inf
         if allowed > spent and information > 0:
-            paths, bound, spent = _look(paths, information, spent, allowed, least)
+            if schedule.correlated:
+                paths, bound, spent = _look(paths, information, spent, allowed, least)
+            else:
+                bound, spent = _bonferroni(spent, allowed, least)
         bounds.append(bound)
     return tuple(bounds)
 
@@ -51,14 +54,17 @@ def _look(
     if paths.bounds and information <= paths.information[-1] * (1 + 1e-12):
         # With no new information the correlation is unknown. Bonferroni's bound holds
         # for any, and later looks take no credit for the paths that stop here.
-        bound = upper_quantile(chance)
-        if bound < floor:
-            return paths, floor, spent + float(ndtr(-floor))
-        return paths, bound, allowed
+        return paths, *_bonferroni(spent, allowed, floor)
     if floor and (at_floor := paths.crossing(information, floor)) <= chance:
         return paths.past(information, floor), floor, spent + at_floor
     bound = paths.bound_for(information, chance, spent)
     return paths.past(information, bound), bound, allowed
+
+
+def _bonferroni(spent: float, allowed: float, floor: float) -> tuple[float, float]:
+    """A bound that holds whatever the correlation, and the alpha spent after it."""
+    bound = upper_quantile(allowed - spent)
+    return (floor, spent + float(ndtr(-floor))) if bound < floor else (bound, allowed)
 
 
 def alpha_spent(fractions: Sequence[float], bounds: Sequence[float]) -> list[float]:
@@ -115,6 +121,8 @@ class Boundary:
         """Whether every look so far came when planned, with the planned information."""
         times, information = schedule.times, schedule.information
         if times != self.planned[: len(times)] or min(information) <= 0:
+            return False
+        if len(times) > 1 and not schedule.correlated:
             return False
         unit = information[0] / times[0]
         return all(math.isclose(i, t * unit) for t, i in zip(times, information))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from scipy.special import ndtr
 
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
-from clash_grf.core.spec import Spec, number
+from clash_grf.core.spec import Spec, number, whole_number
 from clash_grf.rules.base import Rule, Schedule, as_rule
 from clash_grf.rules.decisions import (
     checked_prior_weight,
@@ -49,14 +49,22 @@ def chance_at_end(
     return float(ndtr((mean - bound) / math.sqrt(left + drift_variance * left**2)))
 
 
+def information_fraction(schedule: Schedule) -> float:
+    """The share of the final information that this look has."""
+    if schedule.outlook is None:
+        return schedule.times[-1]
+    return min(schedule.information[-1] / schedule.outlook.information, 1 - 1e-6)
+
+
 def _to_the_end(schedule: Schedule) -> Schedule:
     """The looks so far, then the planned ones that are still to come."""
     now = schedule.times[-1]
     this = min(schedule.planned, key=lambda planned: abs(planned - now))
     ahead = (*(t for t in schedule.planned if max(now, this) < t < 1), 1.0)
-    pace = schedule.information[-1] / now
-    information = (*schedule.information, *(pace * t for t in ahead))
-    return Schedule((*schedule.times, *ahead), information, schedule.planned)
+    seen = schedule.information[-1]
+    pace = (seen / information_fraction(schedule) - seen) / (1 - now)
+    information = (*schedule.information, *(seen + pace * (t - now) for t in ahead))
+    return replace(schedule, times=(*schedule.times, *ahead), information=information)
 
 
 def _final_bound(rule: Rule, schedule: Schedule, information: float) -> float:
@@ -89,10 +97,28 @@ class Futility(Spec):
 
     threshold: float = 0.1
     alpha: float = 0.05
+    planned_events: int | None = field(default=None, kw_only=True)
+    planned_participants: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        for name in ("planned_events", "planned_participants"):
+            if getattr(self, name) is not None:
+                self._set(name, whole_number(name, getattr(self, name)))
         self._set("threshold", number("threshold", self.threshold, above=0, below=1))
         self._set("alpha", number("alpha", self.alpha, above=0, below=0.5))
+
+    def check(self, kind: str, calendar: bool) -> None:
+        """Raise a `PlanError` for a planned size that such a trial cannot use."""
+        if self.planned_events is not None and kind != "survival":
+            raise PlanError(
+                "planned_events is for a time to event. For other outcomes on the "
+                "calendar, give planned_participants=."
+            )
+        if self.planned_participants is not None and not calendar:
+            raise PlanError(
+                "planned_participants is for looks on the calendar. Here the last of "
+                "the looks is the planned size: leave it out."
+            )
 
     def _belief(
         self, z: float, fraction: float, final_information: float
@@ -107,13 +133,14 @@ class Futility(Spec):
 
         Args:
             evidence: The pooled test's, positive for harm.
-            schedule: The looks so far. Information is taken to grow in step with
-                their times.
+            schedule: The looks so far. With no `outlook`, information is taken to
+                grow in step with their times.
             efficacy: The rule that benefit must cross at the end. With none, it is
                 a single one-sided test at this advice's own `alpha`.
         """
-        fraction = schedule.times[-1]
-        if max(schedule.times) >= 1 or fraction <= 0 or not evidence.has_signal:
+        if max(schedule.times) >= 1 or not evidence.has_signal:
+            return None
+        if (fraction := information_fraction(schedule)) <= 0:
             return None
         harm, information = within_range(evidence)
         information /= fraction
@@ -124,6 +151,8 @@ class Futility(Spec):
         drift, variance, basis = self._belief(
             -harm, fraction, precision(evidence) / fraction
         )
+        if schedule.outlook is not None:
+            basis += f"; {schedule.outlook.basis}"
         chance = chance_at_end(-harm, fraction, bound, drift, variance)
         return Advice(chance, self.threshold, chance < self.threshold, basis)
 
@@ -138,6 +167,9 @@ class ConditionalPower(Futility):
             rule.
         benefit: The effect assumed from now on, positive for benefit, on the
             estimator's scale. By default the trend so far continues.
+        planned_events: For a time to event, the events planned by the end. Without
+            it, looks on the calendar project them from the accrual and hazard so far.
+        planned_participants: For looks on the calendar, where recruitment will end.
     """
 
     benefit: float | None = None
@@ -174,6 +206,8 @@ class PredictiveProbability(Futility):
             rule.
         prior_weight: The prior is normal about no effect, and worth this share of
             the planned trial; 0 is a flat prior.
+        planned_events: As for `ConditionalPower`.
+        planned_participants: As for `ConditionalPower`.
     """
 
     prior_weight: float = 0.0

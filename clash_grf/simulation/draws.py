@@ -119,6 +119,9 @@ class Synthetic:
         else:
             mean = baseline + shift + change
             data[outcome.column] = self._outcomes(outcome.kind, mean, treated, rng)
+        if outcome.entry is not None:
+            entry = np.sort(rng.uniform(0, population.accrual, size))
+            data[outcome.entry] = entry - entry[0]
         harmed = effect > 0
         watched = harmed if harmed.any() else people.group[who]
         return Draw(pd.DataFrame(data), harmed, watched)
@@ -148,11 +151,7 @@ class Synthetic:
         time = rng.exponential(1 / hazard)
         with np.errstate(divide="ignore"):
             lost = rng.exponential(size=size) / population.dropout
-        data = {outcome.time: np.minimum(time, lost), outcome.event: time <= lost}
-        if outcome.entry is not None:
-            entry = np.sort(rng.uniform(0, population.accrual, size))
-            data[outcome.entry] = entry - entry[0]
-        return data
+        return {outcome.time: np.minimum(time, lost), outcome.event: time <= lost}
 
 
 def _check_means(values: Floats, what: str) -> None:

@@ -87,7 +87,7 @@ class Scenario(Population):
         treated_sd: The same in the treated arm, where it differs.
         dispersion: A count's variance is `mean + dispersion * mean^2`.
         paired: People arrive in treated and control pairs that share covariates.
-        accrual: For a time to event, people enter evenly over this long.
+        accrual: For an outcome with `entry`, people enter evenly over this long.
         dropout: For a time to event, the hazard of being lost to follow-up.
     """
 
