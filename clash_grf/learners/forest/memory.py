@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
 from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import PlanError
+from clash_grf.core.memory import free_memory
 from clash_grf.learners.forest.model import distinct_rows
 from clash_grf.learners.forest.settings import ForestSettings
 from clash_grf.r import runtime
@@ -93,26 +93,4 @@ def available() -> float:
         except ValueError:
             pass
         raise PlanError(f'{LIMIT_VARIABLE} must be a number of GB, not "{given}".')
-    import psutil
-
-    return min(psutil.virtual_memory().available, container_room())
-
-
-def container_room(root: Path = Path("/sys/fs/cgroup")) -> float:
-    """What a Linux container's limit leaves, counting cached files as free."""
-    for folder, limit, used, cached in [
-        (root, "memory.max", "memory.current", "inactive_file"),
-        (
-            root / "memory",
-            "memory.limit_in_bytes",
-            "memory.usage_in_bytes",
-            "total_inactive_file",
-        ),
-    ]:
-        try:
-            room = int((folder / limit).read_text()) - int((folder / used).read_text())
-            lines = (folder / "memory.stat").read_text().splitlines()
-            return room + int(dict(map(str.split, lines)).get(cached, 0))
-        except (OSError, ValueError):
-            continue
-    return math.inf
+    return free_memory()

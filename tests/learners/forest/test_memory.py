@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import clash_grf as cg
-from clash_grf.learners.forest.memory import LIMIT_VARIABLE, container_room, size_of
+from clash_grf.core.memory import container_room
+from clash_grf.learners.forest.memory import LIMIT_VARIABLE, size_of
 from tests.r.embedded import r
 from tests.r.samples import forest, plan, survival_plan, trial
 
