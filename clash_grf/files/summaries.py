@@ -64,7 +64,12 @@ class _Labels:
 
     def names_each_of(self, rows: Booleans) -> bool:
         codes = self.cells.codes[rows]
-        return bool((codes >= 0).all()) and len(set(codes)) == len(codes) >= _ENOUGH
+        if (codes < 0).any() or not len(set(codes)) == len(codes) >= _ENOUGH:
+            return False
+        # Measurements are all different too, but have fractions.
+        readings = self.cells.as_numbers
+        values = np.fmin(readings.point, readings.comma)[codes]
+        return bool((values[np.isfinite(values)] % 1 == 0).all())
 
 
 def summary_rows(columns: Sequence[pd.Series], options: Options) -> Integers:

@@ -102,6 +102,14 @@ def test_participants_who_share_a_summarys_word_are_kept(read, seed):
     assert len(read(data.to_csv(index=False))) == 40
 
 
+def test_a_word_among_measurements_is_a_stray_value_and_not_a_summary(read):
+    rows = [[50.5 + i, *row[1:]] for i, row in enumerate(ROWS)]
+    rows[7][0] = "total"
+    table = read(text(rows, ["stenosis", *HEADER[1:]]))
+    with pytest.raises(DataError, match='"total" in line 9 '):
+        numbers(table["stenosis"])
+
+
 QUESTIONS = ["Response ID", "arm", "How old\nare you?", "Pressure, seated"]
 IMPORT_IDS = [f'{{"ImportId":"{name}"}}' for name in HEADER]
 
