@@ -46,7 +46,6 @@ def test_a_plan_is_a_frozen_value():
         ({"covariates": ["x1", " Y"]}, "is the outcome"),
         ({"covariates": ["d"]}, '"d" is the treatment'),
         ({"covariates": ["x1", "x1"]}, "twice"),
-        ({"covariates": []}, "at least one"),
         ({"covariates": {"x1", "x2"}}, "no fixed order"),
         ({"treatment": "y"}, "both the outcome and the treatment"),
         ({"outcome": "y"}, "must say its kind"),

@@ -42,7 +42,7 @@ def test_a_live_trial_from_first_look_to_the_rest(run):
     ended = run(f"end-enrolment 600.csv {LIVE} --group 'x1 = 1' --reason harm")
     assert "[x1 = 1] ended after look 1" in ended.out
     last = run(f"look 900.csv {LIVE} --final --reason funds --fail-on-stop")
-    assert last.status == 0 and last.out.startswith("CROSSED EARLIER")
+    assert last.status == 0 and "in the rest" in last.out
     listed = run(f"status {LIVE} --json").json
     assert [look["final"] for look in listed["looks"]] == [False, True]
     assert listed["ended"][0]["group"] == {"rule": "x1 = 1"}

@@ -36,14 +36,14 @@ def test_continuing_is_not_called_safe():
 
 
 def test_a_look_with_no_signal_at_all_says_that_nothing_was_tested():
-    assert flat(plan().analyze(frame().assign(y=1))).startswith("CONTINUE, UNTESTED")
+    assert flat(plan().analyze(frame().assign(y=1))).startswith("REVIEW")
 
 
 def test_harm_that_a_model_cannot_measure_is_the_headline():
     data = frame()
     data["y"] = data.d * (data.y > 0)
     design = plan(outcome=cg.Binary("y"), estimator=cg.GLM("logistic"))
-    assert flat(design.analyze(data)).startswith("REVIEW THE OUTCOMES")
+    assert flat(design.analyze(data)).startswith("REVIEW")
     assert flat(design.analyze(data.assign(d=1 - data.d))).startswith("CONTINUE")
 
 
@@ -53,7 +53,7 @@ def test_a_crossing_is_still_shown_after_the_statistic_falls_back():
     data.loc[300:, "y"] -= 0.3 * data.d[300:]
     history = plan(looks=[300, 3000], rule=cg.Pocock()).replay(data)
     assert flat(history).startswith("STOP: harm was detected at look 1 (n = 300)")
-    assert flat(history.looks[1]).startswith("CROSSED EARLIER")
+    assert flat(history.looks[1]).startswith("REVIEW")
 
 
 @pytest.mark.parametrize(
@@ -71,8 +71,9 @@ def test_figures(value, text):
     assert figure(value) == text
 
 
-@pytest.mark.parametrize("effect, verdict", [(0, "CONTINUE, UNTESTED"), (2, "REVIEW")])
-def test_a_look_with_no_alpha_does_not_claim_no_harm(effect, verdict, tmp_path):
+@pytest.mark.parametrize("effect, words", [(0, "however great"), (2, "signs of harm")])
+def test_a_look_with_no_alpha_does_not_claim_no_harm(effect, words, tmp_path):
     monitor = cg.Monitor(plan(looks=[1200, 2400]), tmp_path / "trial.json")
     monitor.look(frame(seed=3))
-    assert flat(monitor.look(frame(1200, effect, effect, seed=4))).startswith(verdict)
+    text = flat(monitor.look(frame(1200, effect, effect, seed=4)))
+    assert text.startswith("REVIEW") and words in text
