@@ -13,6 +13,7 @@ import pandas as pd
 from clash_grf.analysis.result import Replay
 from clash_grf.look import Look
 from clash_grf.report import looks_plot, page, text
+from clash_grf.subgroups.scan.result import ScanResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +41,7 @@ class History(Replay):
                 "pooled_estimate": look.pooled.estimate,
                 "pooled_statistic": look.pooled.statistic,
                 "pooled_bound": look.pooled.bound,
+                **(_scan_columns(look.scan) if look.scan else {}),
                 "stop": look.stop,
                 "verdict": look.verdict,
             }
@@ -81,3 +83,8 @@ class History(Replay):
 
     def __repr__(self) -> str:
         return text.history_summary(self)
+
+
+def _scan_columns(scan: ScanResult) -> dict[str, Any]:
+    group = scan.groups[0].rule if scan.groups else None
+    return {"scan_p_value": scan.p_value, "scan_level": scan.level, "scan_group": group}

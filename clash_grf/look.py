@@ -27,6 +27,8 @@ class Look(Result):
         weighted: The test with CLASH's weights. Its `estimate`, `se`, `z`,
             `statistic` and `bound` are also on the look itself.
         pooled: The same test with equal weights.
+        scan: With `Method.scan()`, the subgroup scan: its `p_value`, `level` and
+            `crossed`, the `groups` that crossed, and with none, what is `ruled_out`.
         efficacy: With `Plan(efficacy=)`, the pooled test for benefit.
         group_benefit: With `Plan(efficacy=)`, the weighted test with its direction
             turned. A crossing shows only that some group benefits, and binds nobody.
@@ -42,9 +44,11 @@ class Look(Result):
     def harmed_group(
         self, *, max_depth: int = 3, min_size: int = 20, honest: bool = False
     ) -> HarmedGroup:
-        """Describe who is harmed, by a shallow tree on the weights.
+        """Describe who is harmed, by the scan or by a shallow tree on the weights.
 
-        A group is sought only once a boundary for harm has been crossed. A condition is
+        A group is sought only once a boundary for harm has been crossed. If the scan
+        crossed, it is the strongest of the scan's groups within `max_depth` and
+        `min_size`. Otherwise, and with `honest`, the tree finds it: a condition is
         kept only if the outcomes support it, and separate groups are joined by `or`.
 
         Args:

@@ -15,7 +15,7 @@ from clash_grf.learners.base import CannotFit
 from clash_grf.learners.crossfit.folds import Fitting, unit_codes
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.subgroups.bins import Bins
-from clash_grf.subgroups.harm import HarmedGroup, measured, none_detected
+from clash_grf.subgroups.harm import HarmedGroup, measured, none_detected, vouched_for
 from clash_grf.subgroups.scores import doubly_robust_scores
 from clash_grf.subgroups.search import Search
 from clash_grf.subgroups.tree import Tree
@@ -31,12 +31,18 @@ def harmed_group(
     honest: bool = False,
     policy: bool = False,
 ) -> HarmedGroup:
-    """A short rule from a tree on the weights, or with `policy` on the outcomes."""
+    """The scan's group, or a tree's: on the weights, or with `policy` the outcomes."""
     depth = whole_number("max_depth", max_depth)
     least = whole_number("min_size", min_size)
     plan, trial = look.plan, look.snapshot.trial
     if not (look.stop or look.crossed_earlier):
         return none_detected(trial, bool(honest))
+
+    crossed = look.scan.groups if look.scan else ()
+    if look.scan and not (honest or policy):
+        for found in crossed:
+            if len(found.group.columns) <= depth and found.size >= least:
+                return vouched_for(found, look.scan, trial)
 
     choosing, stage, unseen = trial, look.stage_one, None
     if honest:
@@ -48,7 +54,8 @@ def harmed_group(
     tree = Tree(bins, scores if policy else stage.weight, least)
     cost = (delta_on_effect_scale(plan) or 0.0) if policy else None
     search = Search(tree, scores, choosing.cluster, depth, cost)
-    group = Group(search.rule(look.weighted.crossed, look.pooled.crossed))
+    some = look.weighted.crossed or any(found.group.columns for found in crossed)
+    group = Group(search.rule(some, look.pooled.crossed))
     return measured(group, trial, unseen)
 
 

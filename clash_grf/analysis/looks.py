@@ -16,6 +16,7 @@ from typing import Any
 from clash_grf.analysis import checks
 from clash_grf.analysis.harm_tests import harm_tests
 from clash_grf.analysis.result import EarlierLook, Replay, Result
+from clash_grf.analysis.scan_test import scan_test, with_scan
 from clash_grf.analysis.stage_one import FEWEST_IN_AN_ARM, StageOne, stage_one, weighted
 from clash_grf.analysis.timeline import Snapshot, Timeline
 from clash_grf.analysis.versions import versions
@@ -58,10 +59,14 @@ def take_look(
         futility = plan.futility.advise(by_all, schedule, plan.efficacy)
 
     decided = {name: test.decide(parts.rule, schedule) for name, test in tests.items()}
+    scan = scan_test(plan, trial, schedule, plan.seed)
+    found = scan.result if scan else None
+    decided = with_scan(decided, found)
     stop = any(test.crossed and test.binding for test in decided.values())
     notes = [
         *snapshot.notes,
         *fit.effects.notes,
+        *(scan.notes if scan else ()),
         *(note for test in tests.values() for note in test.notes),
         *([] if stop else checks.earlier_crossings(earlier)),
         *checks.plan_notes(plan),
@@ -78,6 +83,7 @@ def take_look(
         earlier=tuple(earlier),
         snapshot=snapshot,
         stage_one=StageOne(fit, weighted(plan, trial, fit).weight),
+        scan=found,
     )
 
 

@@ -23,6 +23,7 @@ from clash_grf.learners.base import forest_of
 from clash_grf.learners.weights import harm_weights
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.rules import Advice
+from clash_grf.subgroups.scan.result import ScanResult
 
 #: The version of what `Look.to_dict` returns, which users may store.
 FORMAT_VERSION = 1
@@ -64,7 +65,7 @@ class Result:
     """All that one look found, as plain values. `Look` describes the public ones.
 
     Attributes:
-        tests: The tests for harm, by name.
+        tests: The tests for harm, by name. The scan's is that of its strongest group.
         remarks: The notes, with their levels and codes.
         earlier: The looks before this one.
         snapshot: The data as they stood.
@@ -81,6 +82,7 @@ class Result:
     earlier: tuple[EarlierLook, ...]
     snapshot: Snapshot
     stage_one: StageOne | Refitted
+    scan: ScanResult | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_snapshot" in state:  # Pickled by 0.1.0.
@@ -108,7 +110,7 @@ class Result:
 
     @property
     def crossed(self) -> tuple[str, ...]:
-        """Which of `"weighted"` and `"pooled"` crossed a boundary for harm."""
+        """Which of `"scan"`, `"weighted"` and `"pooled"` crossed a bound for harm."""
         return self.so_far[-1].crossed
 
     @property
@@ -242,6 +244,7 @@ class Result:
         return {
             "format_version": FORMAT_VERSION,
             **settings(_finite(values)),
+            "scan": self.scan.to_dict() if self.scan else None,
             "concerns": [{"code": c.code, "text": c.text} for c in self.concerns],
             "notes": list(self.notes),
             "versions": dict(self.versions),

@@ -43,7 +43,11 @@ ESSENTIALS: Flags = {
 DESIGN: Flags = {
     "event_level": ("LEVEL", text, "the level that counts as the event"),
     "alpha": ("NUMBER", float, "the one-sided chance of a false stop (default: 0.05)"),
-    "method": (("default", "paper"), str, "the calibrated method, or the published"),
+    "method": (
+        ("scan", "default", "paper"),
+        str,
+        "CLASH with the subgroup scan (recommended), calibrated, or as published",
+    ),
     "propensity": (
         "NUMBER|COLUMN",
         number_or_text,

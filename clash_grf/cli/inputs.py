@@ -14,6 +14,7 @@ from clash_grf.cli import flags
 from clash_grf.cli.flags import flag, given
 from clash_grf.core.errors import PlanError, listed
 from clash_grf.learners.base import with_threads
+from clash_grf.protocol.method import NAMED
 
 _REQUIRED = ("outcome", "treatment", "delta")
 _AS_GIVEN = (
@@ -57,7 +58,7 @@ def _from_flags(options: Namespace) -> cg.Plan:
     return cg.Plan(
         outcome=outcome,
         learner=_learner(options, isinstance(outcome, cg.TimeToEvent)),
-        method=cg.Method.paper() if options.method == "paper" else cg.Method(),
+        method=NAMED[options.method or "default"],
         rule=cg.AlphaSpending(**given(options, ["alpha"])),
         **given(options, _AS_GIVEN),
     )

@@ -38,7 +38,7 @@ STUDY: Flags = {
     "compare": (
         "A,B",
         names,
-        "of plan, default, paper, pooled, oracle, bonferroni and subtle "
+        "of plan, scan, default, paper, pooled, oracle, bonferroni and subtle "
         "(default: plan,pooled)",
     ),
     "runs": ("N", int, "trials a scenario (default: 1000, or 4000 to calibrate)"),

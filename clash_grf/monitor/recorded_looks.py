@@ -9,6 +9,7 @@ from typing import Any
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.looks import look_now
 from clash_grf.analysis.result import EarlierLook
+from clash_grf.analysis.scan_test import with_scan
 from clash_grf.analysis.stage_one import Refitted
 from clash_grf.analysis.untested import untested
 from clash_grf.core.errors import DataError
@@ -21,6 +22,7 @@ from clash_grf.monitor.enrolment import Course
 from clash_grf.monitor.record import Entry, Record
 from clash_grf.plan import Plan
 from clash_grf.rules import Advice
+from clash_grf.subgroups.scan.result import ScanResult
 
 _NO_EFFICACY = Note(
     "Efficacy and futility are not assessed: their alpha was for the whole trial, and "
@@ -116,6 +118,7 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
         earlier=looks_before(cut.plan, record, number),
         snapshot=snapshot,
         stage_one=Refitted(cut.plan, snapshot.trial, number, result["z"]),
+        scan=_scan(result),
     )
 
 
@@ -133,7 +136,11 @@ def stored_concerns(plan: Plan, result: Entry) -> list[Note]:
 
 
 def _tests(plan: Plan, result: Entry) -> dict[str, StoppingTest]:
-    return {name: _test(result[name]) for name in plan.shares}
+    return with_scan({name: _test(result[name]) for name in plan.shares}, _scan(result))
+
+
+def _scan(result: Entry) -> ScanResult | None:
+    return ScanResult.from_dict(result["scan"]) if result.get("scan") else None
 
 
 def _test(stored: dict[str, Any] | None) -> Any:

@@ -14,6 +14,7 @@ from clash_grf.learners.base import Learner
 from clash_grf.learners.forest.learners import CausalForest
 from clash_grf.protocol.method import Method
 from clash_grf.rules.base import Rule, Schedule
+from clash_grf.rules.likelihood import SPRT
 
 
 def check_variance(method: Method, propensity: float | str) -> None:
@@ -84,6 +85,15 @@ def check_rule(rule: Rule, estimator: Estimator, roles: Roles) -> None:
     if isinstance(roles.propensity, float):
         rule.check_propensity(roles.propensity)
     rule.check(roles.outcome.kind)
+
+
+def check_scan(rule: Rule) -> None:
+    if isinstance(rule, SPRT) and rule.log_likelihood_ratio is not None:
+        raise PlanError(
+            "SPRT with a log_likelihood_ratio pairs rows in order of arrival, whatever "
+            "their covariates, so it cannot test the scan's groups: use "
+            "SPRT(effect=...) or MixtureSPRT(), or a method with no scan."
+        )
 
 
 def check_shares(rule: Rule, looks: Sequence[int], shares: Iterable[float]) -> None:

@@ -8,6 +8,7 @@ from clash_grf.core.errors import PlanError
 from clash_grf.core.spec import Spec, number, one_of
 from clash_grf.estimators.base import Variance
 from clash_grf.learners.crossfit.schemes import KFold, LeaveOneOut, Progressive
+from clash_grf.subgroups.scan.settings import Scan
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,8 @@ class Method(Spec):
     """The choices that join Stage 1 to Stage 2.
 
     The defaults hold false stops at alpha and have more power than the published
-    method, which is `Method.paper()`.
+    method, which is `Method.paper()`. `Method.scan()` has more again, and is the one
+    that we recommend.
 
     Args:
         crossfit: How a row's effect is kept apart from its own outcome:
@@ -26,10 +28,12 @@ class Method(Spec):
             outcomes. `"frequency"` counts weights as frequencies, which is safe but
             loses power. `"kish"` takes them as fixed, and stops falsely too often.
         pooled_share: The share of alpha for the same test with equal weights, which
-            catches a small harm to everyone. From 0 up to, but not, 1.
+            catches a small harm to everyone. From 0 up to, but not, 1. With a scan, it
+            is a share of what the scan leaves.
         adjusted: Whether the residuals of a GLM, Cox or RMST allow for the plan's
             covariates, as those of the mean difference always do. That guards against
             missing outcomes and dropout that depend on the covariates.
+        subgroups: `Scan()`, to test every simple group as well, at its share of alpha.
     """
 
     crossfit: LeaveOneOut | KFold | Progressive = field(default_factory=LeaveOneOut)
@@ -37,6 +41,7 @@ class Method(Spec):
     variance: Variance = "calibrated"
     pooled_share: float = 0.5
     adjusted: bool = False
+    subgroups: Scan | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.crossfit, (LeaveOneOut, KFold, Progressive)):
@@ -58,6 +63,15 @@ class Method(Spec):
                 "adjusted=True changes the residuals of the score test, which only "
                 'variance="calibrated" runs. Give the estimator adjust= instead.'
             )
+        if not isinstance(self.subgroups, Scan | None):
+            raise PlanError(
+                f"subgroups must be Scan(...) or None, not {self.subgroups!r}."
+            )
+
+    @classmethod
+    def scan(cls) -> Method:
+        """The subgroup scan with three quarters of alpha, and CLASH with the rest."""
+        return cls(pooled_share=0, adjusted=True, subgroups=Scan())
 
     @classmethod
     def paper(cls) -> Method:
@@ -76,5 +90,13 @@ class Method(Spec):
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each test for harm, and its share of alpha. One with none is only shown."""
-        return {"weighted": 1 - self.pooled_share, "pooled": self.pooled_share}
+        """The shares of alpha that the scan leaves. A test with none is only shown."""
+        left, pooled = (
+            1 - (self.subgroups.share if self.subgroups else 0),
+            self.pooled_share,
+        )
+        return {"weighted": left * (1 - pooled), "pooled": left * pooled}
+
+
+#: The methods that a plan file, a flag or a simulation may ask for by name.
+NAMED = {"default": Method(), "scan": Method.scan(), "paper": Method.paper()}

@@ -143,7 +143,8 @@ class Protocol(Spec):
         method, kind, fit = self.method, self.outcome.kind, compatibility
         if not isinstance(method, Method):
             raise PlanError(
-                f"method must be Method(...) or Method.paper(), not {method!r}."
+                f"method must be Method.scan(), Method(...) or Method.paper(), not "
+                f"{method!r}."
             )
         fit.check_has("estimator", self.estimator, "evidence", "MeanDifference()")
         fit.check_has("rule", self.rule, "decide", "AlphaSpending()")
@@ -163,6 +164,10 @@ class Protocol(Spec):
                 if self.looks and self.looks_by != "calendar":
                     fit.check_shares(each, self.looks, shares)
         fit.check_variance(method, self.propensity)
+        if method.subgroups is not None and self.covariates:
+            fit.check_scan(rule)
+            if self.looks and self.looks_by != "calendar":
+                fit.check_shares(rule, self.looks, [method.subgroups.share])
 
     def _check_roles(self) -> None:
         roles = {folded(name): "outcome" for name in self.outcome.measured}

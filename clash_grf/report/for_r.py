@@ -21,6 +21,7 @@ from clash_grf.estimators import Cox, Estimator, MeanDifference
 from clash_grf.learners.forest.learners import Forest
 from clash_grf.r import labels, runtime
 from clash_grf.r.convert import to_r
+from clash_grf.report.scan_for_r import scan_contents
 
 FORMAT_VERSION = 1
 
@@ -70,6 +71,7 @@ def _contents(look: Result) -> dict[str, Any]:
     covariates = pd.DataFrame(named)
     baseline = look.stage_one.fit.effects.baseline
     rows = look.rows.assign(baseline=np.nan if baseline is None else baseline)
+    scan = scan_contents(look)
     return {
         "format": "clash-grf look",
         "format_version": FORMAT_VERSION,
@@ -81,7 +83,9 @@ def _contents(look: Result) -> dict[str, Any]:
         "covariates": to_r(covariates.set_axis(index)),
         "rows": to_r(rows.set_axis(index)),
         "forests": list(look.forests),
-        "z": {"weighted": look.z, "pooled": look.pooled.z},
+        "z": {"weighted": look.z, "pooled": look.pooled.z}
+        | ({"scan": look.tests["scan"].z} if scan else {}),
+        "scan": scan,
         "sign": trial.sign,
         "delta": plan.delta,
         "margin": method.margin,

@@ -8,6 +8,8 @@
 # Stage 2: z is recomputed for the difference in means (any variance; with clusters,
 #   the calibrated one) and for the Cox model with no adjustment or strata
 #   (calibrated, or frequency without clusters). For other estimators z is NA.
+# The scan: its strongest group is found from its rule, and that group's z from the
+#   saved residuals. The search and the draws are not repeated.
 # The rule's bounds are not recomputed: rpact can do that.
 
 stage_one <- function(look) {
@@ -107,6 +109,36 @@ cox_z <- function(look, w, phi, baseline) {
   unname(-look$sign * coef(fit) / sqrt(vcov(fit)[1]))
 }
 
+# The z of the scan's strongest group, whose rows meet all of its conditions.
+scan_z <- function(look) {
+  data <- look$data
+  inside <- rep(TRUE, nrow(data))
+  for (condition in look$scan$conditions) {
+    x <- as.numeric(look$covariates[[condition$column]])
+    if (condition$dated) x <- floor(x)
+    values <- condition$values
+    met <- switch(condition$test, missing = is.na(x), known = !is.na(x),
+                  `in` = x %in% values, `not in` = !is.na(x) & !x %in% values,
+                  `>` = x > values, `<=` = x <= values)
+    inside <- inside & met %in% TRUE
+  }
+  e <- data$propensity
+  rows <- seq_along(e)
+  unit <- if (is.null(data$cluster)) rows else data$cluster
+  both_arms <- any(rowsum(data$treated, unit) > 0 & rowsum(1 - data$treated, unit) > 0)
+  variance <- function(r) {
+    term <- r * (data$treated - e)
+    assigned <- if (both_arms) rows else unit
+    V <- max(sum(rowsum(term, unit)^2), sum(rowsum(term, assigned)^2),
+             sum(rowsum(r * sqrt(e * (1 - e)), assigned)^2))
+    count <- length(unique(unit))
+    if (is.null(data$cluster) || both_arms) V else V * count / (count - 1)
+  }
+  r <- look$scan$residual
+  least <- if (look$scan$floored) mean(inside) * variance(r) else 0
+  sum((r * (data$treated - e))[inside]) / sqrt(max(variance(r * inside), least))
+}
+
 recompute <- function(look) {
   stopifnot(identical(look$format, "clash-grf look"), look$format_version == 1)
   saved <- options(grf.legacy.seed = FALSE)
@@ -125,7 +157,8 @@ recompute <- function(look) {
   }
   ones <- rep(1, nrow(rows))
   list(rows = rows, z = c(weighted = test(rows$weight, look$dependent * dnorm(a)),
-                          pooled = test(ones, 0 * ones)))
+                          pooled = test(ones, 0 * ones),
+                          scan = if (!is.null(look$scan)) scan_z(look)))
 }
 
 # Whether grf's arithmetic is what it was where the look was saved, by a small forest.
@@ -168,6 +201,10 @@ if (sys.nframe() == 0) local({
       else "Stage 1: NOT recomputed; the saved effects were used",
       "\nLargest difference in a weight: ", format(gap), "\n", sep = "")
   print(cbind(`saved z` = unlist(look$z), `recomputed z` = found$z), digits = 10)
+  if (!is.null(look$scan)) {
+    cat("The scan's z is that of: ", look$scan$rule, "\n",
+        "Its residuals were taken as saved, and its search was NOT repeated.\n", sep = "")
+  }
   if (anyNA(found$z)) cat("z was NOT recomputed for this estimator and variance.\n")
   cat("The stopping rule and its bounds were NOT recomputed.\n")
   agree <- gap < 1e-9 && all(abs(found$z - unlist(look$z)) < 1e-6, na.rm = TRUE)

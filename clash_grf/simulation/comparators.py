@@ -9,13 +9,13 @@ from typing import Any
 
 from clash_grf.core.errors import PlanError, did_you_mean
 from clash_grf.plan import Plan
-from clash_grf.protocol.method import Method
+from clash_grf.protocol.method import NAMED, Method
 from clash_grf.report.wording import call
 from clash_grf.rules import MixtureSPRT
 from clash_grf.simulation.subtle import SUBTLE
 
 BASELINES = ("pooled", "oracle", "bonferroni")
-NAMES = ("plan", "default", "paper", *BASELINES, "subtle")
+NAMES = ("plan", *NAMED, *BASELINES, "subtle")
 
 #: The parts of a plan that leave its data as they are.
 _MAY_DIFFER = ("delta", "learner", "estimator", "method", "rule")
@@ -87,8 +87,8 @@ def _resolved(plan: Plan, way: Any) -> tuple[Plan, str | SUBTLE | None]:
         return way, None
     if not isinstance(way, str) or way not in NAMES:
         raise PlanError(f"compare cannot take {way!r}. {did_you_mean(way, NAMES)}")
-    if way in ("default", "paper"):
-        return _resolved(plan, Method() if way == "default" else Method.paper())
+    if way in NAMED:
+        return _resolved(plan, NAMED[way])
     if way == "subtle":
         return plan, SUBTLE()
     return plan, None if way == "plan" else way

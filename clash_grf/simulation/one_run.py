@@ -12,6 +12,7 @@ import numpy as np
 from clash_grf.analysis.harm_tests import HarmTest, harm_tests
 from clash_grf.analysis.looks import planned_snapshots, schedule_of
 from clash_grf.analysis.result import EarlierLook
+from clash_grf.analysis.scan_test import scan_test
 from clash_grf.analysis.stage_one import pooled, stage_one
 from clash_grf.analysis.timeline import Snapshot, Timeline
 from clash_grf.core.arrays import Booleans
@@ -97,7 +98,11 @@ class _Run:
         for snapshot, tests in zip(snapshots, self._tests(comparator, snapshots)):
             schedule = schedule_of(snapshot, earlier)
             earlier.append(EarlierLook(snapshot.fraction, snapshot.information))
-            if any(test.stops(rule, schedule) for test in tests):
+            scan = None
+            if comparator.baseline is None:
+                scan = scan_test(comparator.plan, snapshot.trial, schedule, self.seed)
+            # The scan comes first, since a look at which it crosses needs no forest.
+            if scan and scan.stops() or any(t.stops(rule, schedule) for t in tests):
                 stopped = len(earlier)
                 break
         trial, harmed = snapshot.trial, self.draw.harmed

@@ -58,9 +58,9 @@ def simulate(
             returns a frame with the plan's columns and, if known, a boolean `harmed`.
         runs: Trials simulated for each scenario.
         compare: What monitors the same draws: a list, or a dict from labels. Each is
-            `"plan"`, `"default"`, `"paper"`, `"pooled"`, `"oracle"`, `"bonferroni"`,
-            `"subtle"`, a `Method`, a `SUBTLE`, or a `Plan` that differs in `delta`,
-            learner, estimator, method or rule.
+            `"plan"`, `"scan"`, `"default"`, `"paper"`, `"pooled"`, `"oracle"`,
+            `"bonferroni"`, `"subtle"`, a `Method`, a `SUBTLE`, or a `Plan` that differs
+            in `delta`, learner, estimator, method or rule.
         rules: Rules to try with each of those, in place of the plan's.
         size: Participants in a trial, where the plan's looks do not count them.
         seed: The plan's by default. Results depend on it alone, not on `workers`.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from clash_grf.data.conditions import joined
 from clash_grf.data.groups import Group
 from clash_grf.data.trial import Trial
 from clash_grf.subgroups.effects import Effect, effect_in, scale_of, within_follow_up
+from clash_grf.subgroups.scan.result import ScannedGroup, ScanResult
 
 _NOBODY, _EVERYONE = Group(joined("or", [])), Group(joined("and", []))
 
@@ -54,6 +55,8 @@ class HarmedGroup:
         honest: Whether the effects come from rows that had no part in choosing the
             group. If not, `effect` is overstated.
         notes: What a reader must know.
+        lower_bound: Where the scan found the group, a lower confidence bound on its
+            mean harm that allows for the search and the looks, on the scan's scale.
     """
 
     group: Group
@@ -64,6 +67,7 @@ class HarmedGroup:
     scale: str
     honest: bool
     notes: tuple[str, ...]
+    lower_bound: float | None = None
 
     @property
     def detected(self) -> bool:
@@ -135,3 +139,18 @@ def measured(group: Group, trial: Trial, unseen: Booleans | None) -> HarmedGroup
         honest=honest,
         notes=(_NO_NARROWER,) if group == _EVERYONE else notes,
     )
+
+
+def vouched_for(found: ScannedGroup, scan: ScanResult, trial: Trial) -> HarmedGroup:
+    """One of the groups that crossed in the scan, with what the scan shows of it."""
+    shown = "The scan shows that this group is harmed on average"
+    if found.lower_bound is not None:
+        shown += (
+            f": the lower confidence bound on the {scan.scale}, which allows for the "
+            f"search and the looks, is {figure(found.lower_bound)}"
+        )
+    plain = measured(found.group, trial, None)
+    notes = [f"{shown}.", *plain.notes]
+    if others := [other.rule for other in scan.groups if other is not found]:
+        notes.append(f"These groups crossed too: {'; '.join(others)}.")
+    return replace(plain, notes=tuple(notes), lower_bound=found.lower_bound)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,33 +75,34 @@ class Scanner:
             return bool(self._by_draws(thorough=False).crossed.any())
         return self._each_group().crosses()
 
-    def result(
-        self, bounding: Callable[[], Signal | None], delta: float | None
-    ) -> ScanResult:
-        """The decision, with the groups and what is ruled out.
-
-        Args:
-            bounding: Gives residuals on the scale of `delta`, if there are any.
-            delta: The smallest harm of interest, if it is on that scale.
-        """
+    def result(self) -> ScanResult:
+        """The decision, with the strongest groups."""
         if isinstance(self.rule, Integrated):
             crossing = self._by_draws(thorough=True)
         else:
             crossing = self._each_group().crossing()
         shown = strongest(self.searched, crossing, self._gain(self.signal.slope))
-        crossed = bool(crossing.crossed.any())
         return ScanResult(
             p_value=crossing.p_value,
             level=crossing.level,
-            crossed=crossed,
+            crossed=bool(crossing.crossed.any()),
             alpha=self.alpha,
             groups=tuple(group for group in shown if group.crossed),
             strongest=tuple(shown),
-            ruled_out=None if crossed else self._ruled_out(bounding(), delta),
             scale=self.signal.scale,
             searched=len(self.searched.groups),
             passed=int(crossing.crossed.sum()),
             draws=crossing.draws,
+        )
+
+    def ruled_out(self, signal: Signal, delta: float | None) -> RuledOut | None:
+        """The harm that `signal` excludes, with `delta` if that is on its scale."""
+        sums, gain = self.searched.sums, self._gain(signal.slope)
+        harm = worst_harm(
+            sums, self.trial, signal.residual, gain, self.rule, self.schedule
+        )
+        return (
+            None if harm is None else RuledOut(harm, LEAST_SHARE, signal.scale, delta)
         )
 
     def _by_draws(self, thorough: bool) -> Crossing:
@@ -115,14 +115,3 @@ class Scanner:
 
     def _gain(self, slope: Floats) -> Floats:
         return slope * self.trial.propensity * (1 - self.trial.propensity)
-
-    def _ruled_out(self, signal: Signal | None, delta: float | None) -> RuledOut | None:
-        if signal is None:
-            return None
-        sums, gain = self.searched.sums, self._gain(signal.slope)
-        harm = worst_harm(
-            sums, self.trial, signal.residual, gain, self.rule, self.schedule
-        )
-        return (
-            None if harm is None else RuledOut(harm, LEAST_SHARE, signal.scale, delta)
-        )

@@ -1,0 +1,205 @@
+"""The subgroup scan through the public interface, on trials whose truth is known."""
+
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import clash_grf as cg
+from clash_grf.subgroups.scan.result import ScanResult
+from clash_grf.subgroups.scan.settings import Scan
+from tests import plans
+from tests.plans import frame
+
+LOOKS = [300, 600, 900, 1200]
+GROUP = "x1 = 1 and x2 = 1"
+
+
+def plan(**parts):
+    return plans.plan(**({"method": cg.Method.scan()} | parts))
+
+
+def test_it_names_the_harmed_group_with_its_plain_figures_and_a_bound():
+    data = frame(effect=0.8, others=-0.2)
+    look = plan().analyze(data)
+    (found,) = look.scan.groups
+    inside = data.query("x1 == 1 and x2 == 1")
+    assert look.stop and look.crossed[0] == "scan" and found.rule == GROUP
+    assert look.scan.p_value <= look.scan.level == pytest.approx(0.0375)
+    assert look.weighted.alpha == pytest.approx(0.0125) and not look.pooled.binding
+    assert (found.size, found.treated.size) == (len(inside), inside.d.sum())
+    assert found.control.mean == pytest.approx(inside.y[inside.d == 0].mean())
+    assert 0 < found.lower_bound < found.effect.interval[0] < 0.8
+    assert look.scan.passed > 1 and look.scan.ruled_out is None
+    assert look.harmed_group().rule == GROUP
+    assert look.harmed_group().lower_bound == found.lower_bound
+    assert look.harmed_group(honest=True).lower_bound is None
+
+
+def test_everyone_is_named_only_where_no_narrower_group_explains_the_harm():
+    assert (
+        plan().analyze(frame(effect=0.4, others=0.4)).harmed_group().rule == "everyone"
+    )
+    look = plan().analyze(frame(effect=1.2))
+    assert look.pooled.z > 4 and look.harmed_group().rule == GROUP
+
+
+def test_separate_groups_are_both_named():
+    data = frame(3000, effect=0.8, others=-0.4)
+    data["y"] += 1.2 * data.d * (data.x1 == 0) * (data.x2 == 0)
+    rules = {found.rule for found in plan().analyze(data).scan.groups}
+    assert rules == {GROUP, "x1 = 0 and x2 = 0"}
+
+
+def test_with_no_crossing_it_says_what_is_ruled_out():
+    small, large = (plan().analyze(frame(size)).scan for size in (400, 150_000))
+    assert not small.crossed and not small.groups and len(small.strongest) > 1
+    assert all(found.lower_bound <= 0 for found in small.strongest)
+    assert small.ruled_out.harm > 0.3 and not small.ruled_out.excludes_delta
+    assert 0 < large.ruled_out.harm < 0.1 and large.ruled_out.excludes_delta
+
+
+def test_looks_spend_the_scans_share_and_gross_harm_stops_the_first():
+    looks = plan(looks=LOOKS).replay(frame(effect=4)).looks
+    assert sum(look.scan.level for look in looks) == pytest.approx(0.0375, rel=1e-4)
+    assert looks[0].scan.level < 1e-4 and looks[0].scan.draws == 0
+    assert looks[0].scan.groups[0].rule == GROUP
+    assert looks[1].crossed_earlier == (1,)
+
+
+def outcomes():
+    rng, data = np.random.default_rng(3), frame(2400, seed=1)
+    harmed = data.d * data.x1 * data.x2
+    years = rng.uniform(0.5, 2, len(data))
+    time = rng.exponential(20 / (1 + 1.5 * harmed))
+    return data.assign(
+        bad=rng.random(len(data)) < 0.1 + 0.25 * harmed,
+        good=-data.y - 0.7 * harmed,
+        years=years,
+        count=rng.poisson(years * (1 + harmed)),
+        time=np.minimum(time, 12),
+        died=time < 12,
+    )
+
+
+SURVIVAL = cg.TimeToEvent("time", "died", horizon=10)
+
+
+@pytest.mark.parametrize(
+    "outcome, estimator, truth",
+    [
+        (cg.Continuous("good", harm="lower"), cg.MeanDifference(), 0.7),
+        (cg.Binary("bad"), cg.MeanDifference(), 0.25),
+        (cg.Binary("bad"), cg.GLM("logistic"), 0.25),
+        (cg.Count("count"), cg.GLM("poisson", exposure="years"), 1),
+        (cg.Count("count"), cg.GLM("negative-binomial", exposure="years"), 1),
+        (SURVIVAL, cg.Cox(), np.log(2.5)),
+        (SURVIVAL, cg.RMST(), 20 * -np.expm1(-0.5) - 8 * -np.expm1(-1.25)),
+    ],
+)
+def test_every_estimator_finds_the_group_and_its_effect(outcome, estimator, truth):
+    design = plan(outcome=outcome, estimator=estimator)
+    found = design.analyze(outcomes()).scan.groups[0]
+    assert found.rule == GROUP and 0 < found.lower_bound < truth
+    assert found.effect.estimate == pytest.approx(truth, abs=3 * found.effect.se)
+    rest = design.analyze(outcomes().query("x2 == 0")).scan
+    assert not rest.crossed and "hazard" not in rest.ruled_out.scale
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        cg.Pocock(),
+        cg.ExpectedLoss(),
+        cg.SPRT(effect=0.25),
+        cg.MixtureSPRT(variance=0.05),
+        cg.PosteriorOdds(variance=0.05),
+        cg.Betting(),
+    ],
+)
+def test_every_kind_of_rule_stops_for_harm_and_not_for_benefit(rule):
+    for harm, crosses in (("higher", True), ("lower", False)):
+        design = plan(outcome=cg.Binary("bad", harm=harm), rule=rule, looks=[800, 2400])
+        scan = design.analyze(outcomes()).scan
+        assert scan.crossed == crosses == (scan.p_value <= scan.level)
+        assert [found.rule for found in scan.groups] == [GROUP] * crosses
+        assert crosses or scan.ruled_out.harm > 0
+
+
+def test_false_stops_hold_for_rare_events_with_unequal_arms():
+    design = plan(outcome=cg.Binary("y"), propensity=0.2, looks=[400], delta=0.01)
+    design = replace(design, method=cg.Method(subgroups=Scan(share=1)))
+    design = replace(design, rule=cg.AlphaSpending(alpha=0.2))
+    found = cg.simulate(
+        design,
+        cg.Scenario(baseline=0.04, covariates=3),
+        runs=250,
+        compare="plan",
+        workers=1,
+    )
+    assert found.failed[0] == 0 and 0.13 < found.stopped[0] < 0.26
+
+
+def test_a_crossing_on_heavy_tails_carries_a_concern():
+    data = frame(4000, effect=1)
+    concerns = plan().analyze(data.assign(y=np.exp(data.y))).concerns
+    assert "unequal-skew" in [concern.code for concern in concerns]
+    assert not plan().analyze(data).concerns
+
+
+def test_outcomes_that_do_not_vary_are_no_sign_of_safety():
+    look = plan(outcome=cg.Binary("y")).analyze(frame().assign(y=0))
+    assert look.verdict == "review" and look.scan.ruled_out is None
+
+
+def test_a_result_depends_on_the_seed_alone_and_survives_being_stored():
+    data = frame(effect=0.3)
+    look = plan().analyze(data)
+    assert look.scan == plan().analyze(data).scan != plan(seed=2).analyze(data).scan
+    assert pickle.loads(pickle.dumps(look)).scan == look.scan
+    stored = json.loads(json.dumps(look.to_dict(), allow_nan=False))
+    assert ScanResult.from_dict(stored["scan"]) == look.scan
+
+
+def test_a_simulation_compares_it_by_name_on_any_number_of_workers():
+    design, scenario = plans.plan(looks=LOOKS), cg.Scenario(0.7, -0.1)
+    one, two = (
+        cg.simulate(
+            design, scenario, runs=12, compare=["scan", "pooled"], workers=count
+        )
+        for count in (1, 2)
+    )
+    stopped = one.groupby("method").stopped.max()
+    assert one.equals(two) and stopped["scan"] > 0.4 > stopped["pooled"]
+
+
+def test_with_no_covariates_the_pooled_test_stands_alone():
+    look = plan(covariates=[]).analyze(frame(effect=1))
+    assert look.scan is None and look.crossed == ("pooled",)
+
+
+@pytest.mark.parametrize(
+    "make, words",
+    [
+        (lambda: Scan(share=0), "share must be above 0"),
+        (lambda: Scan(depth=4), "depth must be 1, 2 or 3"),
+        (lambda: Scan(smallest=0), "smallest must be a whole number"),
+        (lambda: cg.Method(subgroups=Scan), "subgroups must be Scan"),
+        (lambda: plan(rule=cg.SPRT(log_likelihood_ratio=abs)), "pairs rows in order"),
+    ],
+)
+def test_what_cannot_be_valid_is_refused(make, words):
+    with pytest.raises(cg.PlanError, match=words):
+        make()
+
+
+def test_a_monitor_records_the_scan_and_verifies_it(tmp_path):
+    data, path = frame(effect=1.5), tmp_path / "trial.json"
+    first = cg.Monitor(plan(looks=LOOKS), path).look(data.head(600))
+    monitor = cg.Monitor(plan(looks=LOOKS), path)
+    again = monitor.look(data.head(600))
+    assert first.scan.crossed and again.scan == first.scan
+    assert again.crossed == first.crossed and again.harmed_group().rule == GROUP
+    assert monitor.verify(data.head(600))
