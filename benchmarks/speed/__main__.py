@@ -4,6 +4,7 @@ from statistics import median
 
 from benchmarks.pages import publish, run_parts, table
 from benchmarks.speed.measure import Run, alternate, cost, ours, plain_r, ratios, spread
+from benchmarks.speed.scan import scan
 
 ROUNDS = 3
 HEADER = ["case", "ours", "against", "ratio", "target"]
@@ -117,5 +118,5 @@ def large_forests() -> None:
 
 
 if __name__ == "__main__":
-    parts = (one_look, many_rows, many_looks, large_forests)
+    parts = (one_look, many_rows, many_looks, large_forests, scan)
     run_parts(__doc__, {part.__name__.replace("_", "-"): part for part in parts})

@@ -1,7 +1,15 @@
 """Run parts of the validation study: `python -m benchmarks.validation [PART ...]`."""
 
 from benchmarks.pages import run_parts
-from benchmarks.validation import false_stops, paper, power
+from benchmarks.validation import (
+    false_stops,
+    paper,
+    power,
+    scan_bounds,
+    scan_false_stops,
+    scan_power,
+)
 
 if __name__ == "__main__":
-    run_parts(__doc__, {**false_stops.PARTS, **power.PARTS, **paper.PARTS})
+    studies = (false_stops, power, paper, scan_power, scan_false_stops, scan_bounds)
+    run_parts(__doc__, {name: part for s in studies for name, part in s.PARTS.items()})
