@@ -146,7 +146,7 @@ def test_a_test_that_few_clusters_hold_back_asks_for_a_review():
         return plan(cluster="site").analyze(data)
 
     assert look(3).pooled.z < 3**0.5 < look(3).pooled.bound
-    assert str(look(3)).startswith("REVIEW") and str(look(-3)).startswith("CONTINUE")
+    assert look(3).verdict == look(0).verdict == "review"
     assert any("z cannot pass 1.73" in note for note in look(-3).notes)
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from clash_grf.analysis import checks
+from clash_grf.analysis.checks.every_check import checked
 from clash_grf.analysis.harm_tests import harm_tests
 from clash_grf.analysis.result import EarlierLook, Replay, Result
 from clash_grf.analysis.scan_test import scan_test, with_scan
@@ -62,17 +62,13 @@ def take_look(
     scan = scan_test(plan, trial, schedule, plan.seed)
     found = scan.result if scan else None
     decided = with_scan(decided, found)
-    stop = any(test.crossed and test.binding for test in decided.values())
     notes = [
         *snapshot.notes,
         *fit.effects.notes,
         *(scan.notes if scan else ()),
         *(note for test in tests.values() for note in test.notes),
-        *([] if stop else checks.earlier_crossings(earlier)),
-        *checks.plan_notes(plan),
-        *checks.scale_notes(plan, trial, by_all),
     ]
-    return Result(
+    look = Result(
         plan=plan,
         tests=decided,
         efficacy=efficacy,
@@ -85,6 +81,7 @@ def take_look(
         stage_one=StageOne(fit, weighted(plan, trial, fit).weight),
         scan=found,
     )
+    return checked(look, by_all, schedule)
 
 
 def schedule_of(snapshot: Snapshot, earlier: Sequence[EarlierLook]) -> Schedule:

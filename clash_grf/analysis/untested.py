@@ -11,7 +11,16 @@ from clash_grf.core.notes import Note, concern
 #: A z that a board should hear of even at a look that cannot stop the trial.
 _STRIKING = 3
 
+#: Among a weighted test's details when Stage 1 ran, and gave it too little weight.
+TOTAL_WEIGHT = "total_weight"
+
 _BY_ARM = "Review the outcomes by arm before going on."
+
+_UNTESTED = concern(
+    "untested",
+    "No test that can stop the trial could be computed, so this look says nothing "
+    f"about safety. The notes say why. {_BY_ARM}",
+)
 
 
 def untested(tests: Mapping[str, StoppingTest]) -> list[Note]:
@@ -19,12 +28,10 @@ def untested(tests: Mapping[str, StoppingTest]) -> list[Note]:
     if any(test.binding and test.crossed for test in tests.values()):
         return []
     signals = [t for t in tests.values() if t.binding and t.se is not None]
+    if not signals and TOTAL_WEIGHT in tests["weighted"].details:
+        return _beside_no_weight(tests["pooled"])
     if not signals:
-        said = (
-            "No test that can stop the trial could be computed, so this look says "
-            f"nothing about safety. The notes say why. {_BY_ARM}"
-        )
-        return [concern("untested", said)]
+        return [_UNTESTED]
     unbounded = [test.z for test in signals if math.isinf(test.bound)]
     if max(unbounded, default=0) > _STRIKING:
         said = (
@@ -39,3 +46,17 @@ def untested(tests: Mapping[str, StoppingTest]) -> list[Note]:
         )
         return [concern("no-alpha", said)]
     return []
+
+
+def _beside_no_weight(pooled: StoppingTest) -> list[Note]:
+    """That nobody seems harmed is a finding, unless the pooled test belies it."""
+    if pooled.se is None:
+        return [_UNTESTED]
+    if not pooled.crossed:
+        return []
+    said = (
+        "Nobody has enough weight for the weighted test, yet the pooled test, which "
+        f"cannot stop this trial, shows harm (z = {pooled.z:.2f}). Check that delta is "
+        f"not too large. {_BY_ARM}"
+    )
+    return [concern("untested", said)]

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Rows
 from clash_grf.core.errors import listed
-from clash_grf.core.notes import warning
+from clash_grf.core.notes import concern
 from clash_grf.data.arms import CONTROL, NO_ARM, OTHER_ARM, TREATED
 from clash_grf.data.attrition import Attrition
 from clash_grf.data.cohort import Cohort
 from clash_grf.data.covariates import Covariate
-from clash_grf.data.randomisation import allocation_warnings
 from clash_grf.data.survival import COMPETING
 from clash_grf.data.trial import Trial
 
@@ -53,7 +52,7 @@ def account(
     dropped = _censoring(cohort, trial).dropped
     treated = _arm(trial, arms.treated, TREATED, int(aside[TREATED]), dropped)
     control = _arm(trial, arms.control, CONTROL, int(aside[CONTROL]), dropped)
-    notes = allocation_warnings(trial)
+    notes = cohort.notes(enrolled, trial)
     if treated.missing or control.missing:
         notes.append(
             f"Set aside for a missing outcome: {_rows(treated.missing)} of "
@@ -70,10 +69,11 @@ def account(
     empty = [c.name for c in trial.covariates if _has_no_values(c)]
     if empty and len(trial):
         notes.append(
-            warning(
+            concern(
                 "empty-covariate",
                 f"No participant has a value of {listed(empty)}, so a group "
-                "marked out by that cannot be found.",
+                "marked out by that cannot be found. Check the column, or "
+                "take it out of the plan.",
             )
         )
     return treated, control, tuple(notes)
@@ -81,7 +81,13 @@ def account(
 
 def attrition(cohort: Cohort, enrolled: Rows, trial: Trial) -> Attrition:
     """The missing outcomes among the `enrolled` rows, and the dropout in `trial`."""
-    return _censoring(cohort, trial)
+    assigned = cohort.assigned
+    if assigned is not None:
+        present = np.zeros(len(cohort.used), bool)
+        present[enrolled] = True
+        assigned = assigned.take(present[assigned.position])
+        assigned = assigned if assigned.y.any() else None
+    return replace(_censoring(cohort, trial), assigned=assigned)
 
 
 def _censoring(cohort: Cohort, trial: Trial) -> Attrition:

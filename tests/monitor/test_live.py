@@ -131,7 +131,7 @@ def test_corrections_alone_cannot_buy_another_chance(monitor):
     monitor.look(CALM[:600])
     look = monitor.look(HARMED[:600])
     assert look.z > 5 and not look.stop
-    assert "no new alpha" in look.notes[0] and noted(look, "have been corrected")
+    assert noted(look, "no new alpha") and noted(look, "have been corrected")
 
 
 def edited(data, column, value, row=7):

@@ -1,0 +1,40 @@
+"""Both arms' plain figures, as a concern quotes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from clash_grf.core.arrays import Booleans
+from clash_grf.data.trial import Trial
+
+
+def counts_by_arm(trial: Trial, marked: Booleans, inside: Booleans) -> str:
+    """As "20 of 41 treated (49%) and 1 of 39 controls (2.6%)"."""
+    parts = []
+    for name, rows in _arms(trial, inside):
+        count, size = int(marked[rows].sum()), int(rows.sum())
+        share = f" ({percent(count / size)})" if count else ""
+        parts.append(f"{count:,} of {size:,} {name}{share}")
+    return " and ".join(parts)
+
+
+def means_by_arm(trial: Trial, inside: Booleans) -> str:
+    """As "3.1 in 41 treated and 1.2 in 39 controls". With an exposure, rates."""
+    per = np.ones(len(trial)) if trial.exposure is None else trial.exposure
+    parts = []
+    for name, rows in _arms(trial, inside):
+        total = np.nansum(per[rows])
+        mean = f"{trial.y[rows].sum() / total:,.4g}" if total else "unknown"
+        parts.append(f"{mean} in {rows.sum():,} {name}")
+    return " and ".join(parts)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.095 else f"{share:.0%}"
+
+
+def _arms(trial: Trial, inside: Booleans) -> Iterator[tuple[str, Booleans]]:
+    yield "treated", inside & (trial.treated == 1)
+    yield "controls", inside & (trial.treated == 0)
