@@ -52,7 +52,9 @@ class ScanTest:
         except NoSignal as reason:
             return reason
         signal = Signal(found.value, found.slope, found.scale)
-        if found.unit_slope is not None and self.trial.kind != "survival":
+        if self.trial.kind == "survival":
+            signal = replace(signal, hazards=found.unit_slope is None)
+        elif found.unit_slope is not None:
             signal = Signal(found.value, found.unit_slope, scale_of(self.trial))
         setting = (parts.rule, self.schedule, self.seed)
         return Scanner(self.scan, self.trial, signal, found.slope, *setting)

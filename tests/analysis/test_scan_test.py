@@ -203,3 +203,43 @@ def test_a_monitor_records_the_scan_and_verifies_it(tmp_path):
     assert first.scan.crossed and again.scan == first.scan
     assert again.crossed == first.crossed and again.harmed_group().rule == GROUP
     assert monitor.verify(data.head(600))
+
+
+@pytest.mark.parametrize("harm, ratio", [("sooner", 4), ("later", 0.25)])
+@pytest.mark.parametrize("treated", [0.15, 0.85])
+def test_unequal_arms_do_not_overstate_a_hazard_ratio(harm, ratio, treated):
+    data = frame(30_000, propensity=treated)
+    time = np.random.default_rng(1).exponential(200 / ratio**data.d)
+    outcome = cg.TimeToEvent("time", "died", horizon=10, harm=harm)
+    look = plan(outcome=outcome, propensity=treated, covariates=["x1"]).analyze(
+        data.assign(time=np.minimum(time, 12), died=time < 12)
+    )
+    assert 0.6 < look.scan.groups[0].lower_bound < np.log(4)
+
+
+@pytest.mark.parametrize("rule", [cg.AlphaSpending(), cg.MixtureSPRT()])
+@pytest.mark.parametrize("seed", range(12))
+def test_awkward_trials_give_a_result_that_agrees_with_itself(rule, seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.choice([40, 150, 700]))
+    data = frame(size, effect=rng.choice([0, 3]), seed=seed).assign(
+        constant=1,
+        late=np.where(np.arange(size) < 0.7 * size, np.nan, rng.normal(size=size)),
+        rare=rng.random(size) < 0.01,
+        site=rng.choice([f"site {k}" for k in range(size // 8)], size),
+        unit=rng.integers(0, size // 3, size),
+    )
+    data["y"] *= 10.0 ** rng.choice([-30, 0, 30])
+    design = plan(
+        covariates=["x1", "x2", "constant", "late", "rare", "site"][seed % 3 :],
+        learner=cg.Linear(),
+        cluster="unit" if seed % 4 == 0 else None,
+        looks=[size // 2, size],
+        rule=rule,
+    )
+    scan = design.analyze(data).scan
+    assert scan.crossed == bool(scan.groups) == (scan.p_value <= scan.level)
+    assert scan.strongest and json.dumps(scan.to_dict(), allow_nan=False)
+    for found in scan.strongest:
+        assert found.size == found.group.contains(data).sum() >= 20
+        assert found.crossed == (found.lower_bound > 0)

@@ -32,7 +32,7 @@ PAIR_GRIDS = (_both_ends(15, 30, 40, 50), _both_ends(25, 50), MEDIAN)
 MOST_GROUPS = 12_000
 MOST_TABLES = 1_000
 
-SHARES = {"everyone": 0.3, "one": 0.24, "band": 0.04, "two": 0.14, "three": 0.28}
+SHARES = {"everyone": 0.35, "one": 0.22, "band": 0.04, "two": 0.12, "three": 0.27}
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import logit
 
 from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.data.trial import Trial
@@ -20,7 +21,7 @@ _Z_95 = 1.959963984540054
 
 
 def strongest(
-    searched: Searched, crossing: Crossing, gain: Floats
+    searched: Searched, crossing: Crossing, gain: Floats, hazards: bool
 ) -> list[ScannedGroup]:
     """The distinct groups that crossed, and then the strongest of those that did not.
 
@@ -32,6 +33,7 @@ def strongest(
 
     Args:
         gain: What each row adds to a group's score per unit of effect.
+        hazards: Whether that effect is a log hazard ratio.
     """
     sums, scores = searched.sums, searched.scores
     slope, spread = sums.of(gain), np.sqrt(scores.variance)
@@ -53,7 +55,9 @@ def strongest(
                 break
             group = int(np.where(open_, z / np.sqrt(1 + cost), -np.inf).argmax())
         inside = sums.members(group)
-        found.append(_described(searched, crossing, group, inside, slope[group]))
+        found.append(
+            _described(searched, crossing, group, inside, slope[group], hazards)
+        )
         shared = sums.of(gain * inside)
         left -= max(left[group], 0) / slope[group] * shared
         # Taking out an effect of next to nothing leaves a group's twins as strong.
@@ -73,23 +77,48 @@ def _costs(searched: Searched, crossing: Crossing) -> Floats:
 
 
 def _described(
-    searched: Searched, crossing: Crossing, group: int, inside: Booleans, slope: float
+    searched: Searched,
+    crossing: Crossing,
+    group: int,
+    inside: Booleans,
+    slope: float,
+    hazards: bool,
 ) -> ScannedGroup:
     trial, scores = searched.trial, searched.scores
     z, bound = float(scores.z[group]), float(crossing.bounds[group])
     se = math.sqrt(scores.variance[group]) / float(slope)
+    chance = float(trial.propensity[inside].mean())
+
+    def effect(score: float) -> float:
+        return (
+            _log_hazard_ratio(score * se, chance, trial.sign) if hazards else score * se
+        )
+
     return ScannedGroup(
         group=searched.sums.group(group),
         size=int(inside.sum()),
         share=float(inside.mean()),
         treated=_arm(trial, inside & (trial.treated == 1)),
         control=_arm(trial, inside & (trial.treated == 0)),
-        effect=Effect(z * se, se, ((z - _Z_95) * se, (z + _Z_95) * se)),
+        effect=Effect(effect(z), se, (effect(z - _Z_95), effect(z + _Z_95))),
         z=z,
         bound=bound,
         crossed=bool(crossing.crossed[group]),
-        lower_bound=(z - bound) * se if math.isfinite(bound) else None,
+        lower_bound=effect(z - bound) if math.isfinite(bound) else None,
     )
+
+
+def _log_hazard_ratio(step: float, chance: float, sign: int) -> float:
+    """The first Newton `step`, drawn in where unequal arms make it overshoot.
+
+    The step is the excess in an arm's share of the events over `e (1 - e)`. While few
+    have left the risk set, the log hazard ratio is the change in that share's logit.
+    """
+    chance = chance if sign < 0 else 1 - chance
+    share = chance + step * chance * (1 - chance)
+    if not 0 < share < 1:
+        return step
+    return min(step, float(logit(share) - logit(chance)), key=abs)
 
 
 def _arm(trial: Trial, rows: Booleans) -> ArmSummary:

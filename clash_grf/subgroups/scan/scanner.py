@@ -34,11 +34,13 @@ class Signal:
         residual: From a fit that never sees the arms. Higher is harm.
         slope: What each row's residual gains per unit of effect.
         scale: What that effect is, in words.
+        hazards: Whether it is a log hazard ratio.
     """
 
     residual: Floats
     slope: Floats
     scale: str
+    hazards: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class Scanner:
             crossing = self._by_draws(thorough=True)
         else:
             crossing = self._each_group().crossing()
-        shown = strongest(self.searched, crossing, self._gain(self.signal.slope))
+        gain = self._gain(self.signal.slope)
+        shown = strongest(self.searched, crossing, gain, self.signal.hazards)
         return ScanResult(
             p_value=crossing.p_value,
             level=crossing.level,
