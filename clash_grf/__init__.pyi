@@ -52,6 +52,7 @@ from clash_grf.learners.meta.learners import (
 from clash_grf.learners.screening import Screened as Screened
 from clash_grf.learners.strata.learner import Strata as Strata
 from clash_grf.protocol.method import Method as Method
+from clash_grf.subgroups.scan.settings import Scan as Scan
 from clash_grf.monitor import Monitor as Monitor
 from clash_grf.plan import Plan as Plan
 from clash_grf.plan_file import (

@@ -42,6 +42,7 @@ TYPES = {
     "estimator": _types("estimators", Estimator),
     "method": ["Method"],
     "crossfit": _types("learners.crossfit", object),
+    "subgroups": ["Scan"],
     "rule": _types("rules", Rule),
     "efficacy": _types("rules", Rule),
     "futility": _types("rules", Futility),

@@ -16,7 +16,7 @@ from clash_grf.core.errors import DataError, PlanError, did_you_mean, listed
 from clash_grf.files.decoding import to_utf8
 from clash_grf.plan import Plan
 from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, class_named
-from clash_grf.protocol.method import Method
+from clash_grf.protocol.method import NAMED
 
 _LARGEST = 2**20
 _PLAN_KEYS = [field.name for field in dataclasses.fields(Plan)]
@@ -136,8 +136,8 @@ def _value(value: Any, own: bool, file: str, table: str) -> Any:
     """An argument of one of this package's `own` classes, or of scikit-learn's."""
     key = table.rpartition(".")[2]
     slot = key if own and key in TYPES else None
-    if slot == "method" and value in ("paper", "default"):
-        return Method.paper() if value == "paper" else Method()
+    if slot == "method" and isinstance(value, str) and value in NAMED:
+        return NAMED[value]
     if slot not in (None, "outcome") and isinstance(value, str):
         value = {"type": value}
     if slot is None and isinstance(value, list):
@@ -154,8 +154,10 @@ def _value(value: Any, own: bool, file: str, table: str) -> Any:
 def _class_of(value: Any, slot: str | None) -> Any:
     if value == {"type": NONE}:
         return None
-    if isinstance(value, dict) and ("type" in value or slot == "method"):
-        return class_named(slot, value.get("type", "Method"))
+    if isinstance(value, dict) and "type" in value:
+        return class_named(slot, value["type"])
+    if isinstance(value, dict) and slot in ("method", "subgroups"):
+        return class_named(slot, TYPES[slot][0])
     if slot is None:
         raise PlanError("this key takes a plain value, or a table with a type.")
     raise PlanError(
