@@ -47,6 +47,9 @@ TRUTHS = {
     "an eighth +0.6, the rest 0": Truth(_EIGHTH, 0.6, 0),
     "everyone +0.1": Truth("everyone", 0.1, 0.1),
     "a risk of 2%, and 3 points more in half": Truth("x1 = 1", 0.03, 0, risk=0.02),
+    "a risk of 0.1%, and 1 point more in an eighth": Truth(
+        _EIGHTH, 0.01, 0, risk=0.001
+    ),
     "the top fifth of one covariate +0.4, the rest 0": Truth(
         "x1 > 0.8", 0.4, 0, 150, continuous=True
     ),

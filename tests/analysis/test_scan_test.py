@@ -61,6 +61,15 @@ def test_with_no_crossing_it_says_what_is_ruled_out():
     assert 0 < large.ruled_out.harm < 0.1 and large.ruled_out.excludes_delta
 
 
+def test_a_group_with_no_events_is_not_taken_to_be_safe():
+    data = frame(1600).assign(y=0)
+    data.loc[data.index[data.d == 0][:2], "y"] = 1
+    scan = plan(outcome=cg.Binary("y"), delta=0.02).analyze(data).scan
+    # No events in an eighth's hundred treated leave an exact 95% limit of 3%.
+    assert scan.ruled_out.harm == pytest.approx(0.03, rel=0.2)
+    assert not scan.ruled_out.excludes_delta
+
+
 def test_looks_spend_the_scans_share_and_gross_harm_stops_the_first():
     looks = plan(looks=LOOKS).replay(frame(effect=4)).looks
     assert sum(look.scan.level for look in looks) == pytest.approx(0.0375, rel=1e-4)

@@ -14,6 +14,7 @@ from clash_grf.subgroups.scan.crossing import Crossing, EachGroup, by_draws
 from clash_grf.subgroups.scan.naming import strongest
 from clash_grf.subgroups.scan.result import RuledOut, ScanResult
 from clash_grf.subgroups.scan.ruling_out import LEAST_SHARE, worst_harm
+from clash_grf.subgroups.scan.scores import Scores
 from clash_grf.subgroups.scan.searched import Searched
 from clash_grf.subgroups.scan.settings import Scan
 
@@ -100,10 +101,11 @@ class Scanner:
 
     def ruled_out(self, signal: Signal, delta: float | None) -> RuledOut | None:
         """The harm that `signal` excludes, with `delta` if that is on its scale."""
-        sums, gain = self.searched.sums, self._gain(signal.slope)
-        harm = worst_harm(
-            sums, self.trial, signal.residual, gain, self.rule, self.schedule
-        )
+        scores, treated = self.searched.scores, float(self.trial.propensity.mean())
+        if signal is not self.signal:
+            scores = Scores(scores.sums, signal.residual, self.trial)
+        slope = scores.sums.of(self._gain(signal.slope))
+        harm = worst_harm(scores, slope, treated, self.rule, self.schedule)
         return (
             None if harm is None else RuledOut(harm, LEAST_SHARE, signal.scale, delta)
         )

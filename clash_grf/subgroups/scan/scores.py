@@ -33,7 +33,7 @@ class Scores:
     def __init__(
         self, sums: GroupSums, residual: Floats, trial: Trial, floored: bool = False
     ) -> None:
-        self.sums, self._residual = sums, residual
+        self.sums, self.residual = sums, residual
         e = self._chance = trial.propensity
         self._even = bool((e == 0.5).all())
         self._unit: Integers | None = None
@@ -46,17 +46,21 @@ class Scores:
         self._randomised = randomised
         self.variance = np.maximum(randomised, observed)
         if floored:
-            floor = self.variance[0] * sums.size / sums.rows
-            self.variance = np.maximum(self.variance, floor)
+            self.variance = self.with_floor()
         self.z = self.total / np.sqrt(
             np.where(self.variance > 0, self.variance, np.inf)
         )
+
+    def with_floor(self) -> Floats:
+        """Each group's `V`, or its share of the whole trial's if that is more."""
+        floor = self.variance[0] * self.sums.size / self.sums.rows
+        return np.maximum(self.variance, floor)
 
     def _by_row(self, term: Floats) -> tuple[Floats, Floats]:
         observed, e = self.sums.of(term * term), self._chance
         if self._even:
             return observed, observed
-        return self.sums.of(self._residual**2 * e * (1 - e)), observed
+        return self.sums.of(self.residual**2 * e * (1 - e)), observed
 
     def _by_cluster(
         self, term: Floats, cluster: Integers, treated: Floats
@@ -70,7 +74,7 @@ class Scores:
         e = self._chance[first]
         self._unit, self._chance = unit, e
         weights = np.column_stack([e * (1 - e), (treated[first] - e) ** 2])
-        both = self.sums.squares_by_cluster(self._residual, unit, weights)
+        both = self.sums.squares_by_cluster(self.residual, unit, weights)
         # Trials fix the number of treated clusters, which adds this to the variance.
         return both[:, 0], both.max(axis=1) * len(e) / max(len(e) - 1, 1)
 
@@ -79,7 +83,7 @@ class Scores:
         return Draws(
             self.sums,
             groups,
-            self._residual,
+            self.residual,
             self._randomised[groups],
             None if self._even else self._chance,
             self._unit,
