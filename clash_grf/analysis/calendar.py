@@ -71,6 +71,10 @@ class Calendar:
         days = np.floor(day * DAYS_IN[self.outcome.unit] + 1e-6)
         return EPOCH + datetime.timedelta(days=float(days))
 
+    def may_reach(self, day: float) -> bool:
+        """Whether data that seem to end before `day` could have been cut on it."""
+        return False
+
     def news_by(self, day: float) -> int:
         return int(np.searchsorted(self.news, day + ROUNDING, "right"))
 
@@ -171,6 +175,12 @@ class _OfOutcomes(Calendar):
 
     def day_of(self, time: LookTime) -> float:
         return self._whole(super().day_of(time))
+
+    def may_reach(self, day: float) -> bool:
+        due = self.due[self.in_trial]
+        if (self.enrolled(day) & ~self.enrolled(self.last_day))[self.in_trial].any():
+            return False
+        return day - self.last_day <= projection.longest_pause(due) + ROUNDING
 
     def known_on(self, day: float, trial: Trial, look: int) -> tuple[Trial, list[str]]:
         if not len(trial):

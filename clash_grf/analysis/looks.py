@@ -16,6 +16,7 @@ from typing import Any
 from clash_grf.analysis.checks.every_check import checked
 from clash_grf.analysis.harm_tests import harm_tests
 from clash_grf.analysis.result import EarlierLook, Replay, Result
+from clash_grf.analysis.rule_scale import rule_notes, with_tuned_rules
 from clash_grf.analysis.scan_test import scan_test, with_scan
 from clash_grf.analysis.stage_one import FEWEST_IN_AN_ARM, StageOne, stage_one, weighted
 from clash_grf.analysis.timeline import Snapshot, Timeline
@@ -45,6 +46,7 @@ def take_look(
 ) -> Result:
     """Stage 2 on the data of `snapshot`, whose Stage 1 is `fit`."""
     trial, schedule = snapshot.trial, schedule_of(snapshot, earlier)
+    as_given, plan = plan, with_tuned_rules(plan, trial)
     parts, tests = plan.parts, harm_tests(plan, trial, lambda: fit)
     by_all = tests["pooled"].evidence
 
@@ -67,9 +69,10 @@ def take_look(
         *fit.effects.notes,
         *(scan.notes if scan else ()),
         *(note for test in tests.values() for note in test.notes),
+        *rule_notes(as_given, trial, by_all, schedule),
     ]
     look = Result(
-        plan=plan,
+        plan=as_given,
         tests=decided,
         efficacy=efficacy,
         group_benefit=group_benefit,
@@ -168,7 +171,7 @@ def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ..
     planned, end = timeline.planned, timeline.reached
     if len(planned) > 1 and timeline.by_rows:
         check_arrival_order(timeline.cohort.trial, "a replay")
-    reached = [at for at in planned if at <= end + ROUNDING]
+    reached = [at for at in planned if timeline.reaches(at)]
     snapshots: list[Snapshot] = []
     for at in reached:
         snapshots.append(timeline.snapshot(at))

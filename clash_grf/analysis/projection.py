@@ -29,18 +29,23 @@ class Accrual:
         return self.weight * len(self.times)
 
 
+def longest_pause(entry: Floats) -> float:
+    """The longest that ordinary recruitment goes with no entry, by its later half."""
+    middle = (entry.min() + entry.max()) / 2
+    gaps = np.diff(np.sort(entry[entry > middle]), prepend=middle)
+    return 2 * float(gaps.max(initial=0.0))
+
+
 def accrual(entry: Floats, day: float, end: float, planned: int | None) -> Accrual:
     """Recruitment from `day` to `end`, at the pace of its later half so far.
 
     With no `planned` size, it has ended if the pause since the last entry is far
     longer than any in that half.
     """
-    entry = np.sort(entry)
-    first, last = float(entry[0]), float(entry[-1])
+    first, last = float(entry.min()), float(entry.max())
     middle = (first + last) / 2
     recent = entry[entry > middle]
-    longest = np.diff(recent, prepend=middle).max(initial=0.0)
-    paused = day - last > max(2 * longest, 0.05 * (day - first))
+    paused = day - last > max(longest_pause(entry), 0.05 * (day - first))
     over = paused if planned is None else planned <= len(entry)
     if over or not len(recent) or end <= day:
         return Accrual(np.empty(0), 0.0, "recruitment over")

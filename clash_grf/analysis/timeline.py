@@ -108,6 +108,16 @@ class Timeline:
                 "scale of entry."
             )
 
+    def reaches(self, at: float) -> bool:
+        """Whether a replay can take the planned look `at` as it was planned.
+
+        The last outcome seldom falls due at the very moment of the last look.
+        """
+        if at <= self.reached + ROUNDING:
+            return True
+        on_calendar = self.plan.looks_by == "calendar"
+        return on_calendar and self.calendar is not None and self.calendar.may_reach(at)
+
     @property
     def doubtful_date(self) -> str | None:
         """Why the data do not bear out how far along the calendar they claim to be.

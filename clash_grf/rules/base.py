@@ -98,9 +98,10 @@ class Rule:
     def check_propensity(self, propensity: float) -> None:
         """Raise a `PlanError` for a chance of treatment that it cannot take."""
 
-    def for_delta(self, delta: float) -> Rule:
-        """The rule to apply, where `delta` is on the estimator's scale."""
-        return self
+    @property
+    def follows_delta(self) -> bool:
+        """Whether each look must have it `tuned_to` the plan's `delta`."""
+        return False
 
     def tuning(self) -> Tuning | None:
         """The size of effect that its prior or alternative is set for, if any."""

@@ -12,7 +12,6 @@ from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import number
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.decisions import (
-    AtLevel,
     Details,
     capped_exp,
     checked_prior_weight,
@@ -23,6 +22,7 @@ from clash_grf.rules.decisions import (
 )
 from clash_grf.rules.group_sequential import Shaped
 from clash_grf.rules.likelihood import prior_spread
+from clash_grf.rules.tuning import WithPrior, as_number
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -113,18 +113,17 @@ class ExpectedLoss(Shaped):
 
 
 @dataclass(frozen=True)
-class PosteriorOdds(AtLevel):
+class PosteriorOdds(WithPrior):
     """Stop when the odds of harm against no effect have grown `1 / alpha` times.
 
     Args:
         alpha: The one-sided chance of a false stop, however often the data are seen.
         variance: If there is a harm, its size is the positive half of a normal with
-            this variance, on the estimator's scale.
+            this variance, on the estimator's scale. `"delta"` sets it from the plan.
         prior_probability: The chance of harm before the trial. It moves the odds and
             their bound alike, so it never changes a decision.
     """
 
-    variance: float = 1.0
     prior_probability: float = 0.5
 
     scale: ClassVar[str] = "posterior odds of harm"
@@ -132,21 +131,21 @@ class PosteriorOdds(AtLevel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("variance", number("variance", self.variance, above=0))
         chance = number("prior_probability", self.prior_probability, above=0, below=1)
         self._set("prior_probability", chance)
 
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare the posterior odds with the prior odds over `alpha`."""
         z, information = within_range(evidence)
-        spread = prior_spread(self.variance, information)
+        variance = as_number(self.variance, evidence)
+        spread = prior_spread(variance, information)
         shrinkage = math.sqrt(spread / (1 + spread))
         log = log_bayes_factor(z * shrinkage, spread) if evidence.has_signal else 0.0
         prior_odds = self.prior_probability / (1 - self.prior_probability)
         odds = capped_exp(log + math.log(prior_odds))
         details: Details = {
             "prior": f"harm with probability {self.prior_probability:g}, its size "
-            f"the positive half of a normal with variance {self.variance:g}; "
+            f"the positive half of a normal with variance {variance:g}; "
             "otherwise no effect",
             "bayes_factor": capped_exp(log),
             "probability_of_harm": odds / (1 + odds),

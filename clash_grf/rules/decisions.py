@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.core.spec import Spec, number
-from clash_grf.rules.base import Decision, Rule
+from clash_grf.rules.base import Decision, Rule, Schedule
 
 Details = dict[str, float | str | None]
 
@@ -61,6 +61,25 @@ def decision(
             # not claim a harm that the test has not found.
             lower = lower if crossed else min(lower, 0.0)
     return Decision(finite(statistic), bound, crossed, lower, details or {})
+
+
+def least_z(rule: Rule, schedule: Schedule, information: float) -> float:
+    """The least `z` that crosses, by bisection, so that any rule will do."""
+    se = 1 / math.sqrt(information)
+
+    def crosses(z: float) -> bool:
+        evidence = Evidence(z * se, se, z, information)
+        return rule.decide(evidence, schedule, rule.alpha).crossed
+
+    low, high = 0.0, 4.0
+    while not crosses(high):
+        if high > 1e6:
+            return math.inf
+        low, high = high, 2 * high
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (low, middle) if crosses(middle) else (middle, high)
+    return high
 
 
 def increments_of(evidence: Evidence, rule: str) -> Increments | None:

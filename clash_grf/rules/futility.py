@@ -14,6 +14,7 @@ from clash_grf.rules.base import Rule, Schedule, as_rule
 from clash_grf.rules.decisions import (
     checked_prior_weight,
     describe_prior,
+    least_z,
     precision,
     within_range,
 )
@@ -68,27 +69,12 @@ def _to_the_end(schedule: Schedule) -> Schedule:
 
 
 def _final_bound(rule: Rule, schedule: Schedule, information: float) -> float:
-    """The least `z` that crosses, by bisection, so that any rule will do."""
     if as_rule(rule).needs_increments:
         raise PlanError(
             f"Futility advice cannot foresee {type(rule).__name__}, which reads each "
             "row: use an efficacy rule such as AlphaSpending."
         )
-    se = 1 / math.sqrt(information)
-
-    def crosses(z: float) -> bool:
-        evidence = Evidence(z * se, se, z, information)
-        return rule.decide(evidence, schedule, rule.alpha).crossed
-
-    low, high = 0.0, 4.0
-    while not crosses(high):
-        if high > 1e6:
-            return math.inf
-        low, high = high, 2 * high
-    for _ in range(30):
-        middle = (low + high) / 2
-        low, high = (low, middle) if crosses(middle) else (middle, high)
-    return high
+    return least_z(rule, schedule, information)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import number
 from clash_grf.rules.base import Decision, Schedule
 from clash_grf.rules.decisions import (
-    AtLevel,
     Details,
     capped_exp,
     decision,
@@ -23,6 +22,7 @@ from clash_grf.rules.decisions import (
 )
 from clash_grf.rules.group_sequential import Shaped
 from clash_grf.rules.pairs import check_even, paired_log_ratio
+from clash_grf.rules.tuning import Size, WithEffect, WithPrior, as_number, checked_size
 
 
 def log_ratio(effect: float, z: float, information: float) -> float:
@@ -54,31 +54,31 @@ def _against_no_effect(
     return decision(evidence, statistic, bound, bound / drift + drift / 2, details)
 
 
-def _effect(rule: str, value: Any) -> float:
+def _effect(rule: str, value: Any) -> Size:
     if value is None:
         raise PlanError(
             f"{rule} needs the harm that it tests for, on the estimator's scale: "
-            f"pass {rule}(effect=...)."
+            f'pass {rule}(effect=...), with a number or "delta".'
         )
-    return number("effect", value, above=0)
+    return checked_size("effect", value)
 
 
 @dataclass(frozen=True)
-class SPRT(AtLevel):
+class SPRT(WithEffect):
     """Wald's test of no effect against one stated harm.
 
     Give `effect` for the Gaussian test, or `log_likelihood_ratio` for any other.
 
     Args:
         alpha: The one-sided chance of a false stop, however often the data are seen.
-        effect: The harm to detect: positive, on the estimator's scale.
+        effect: The harm to detect: positive, on the estimator's scale. `"delta"`
+            takes it from the plan.
         log_likelihood_ratio: From an array of differences `d` to
             `log(p(d | harm) / p(d | no effect))` for each. A difference is the k-th
             treated outcome less the k-th control's, turned so that harm is
             positive. It needs equal allocation, and a plan file cannot store it.
     """
 
-    effect: float | None = None
     log_likelihood_ratio: Callable[[Any], Any] | None = None
 
     scale: ClassVar[str] = "log-likelihood ratio"
@@ -111,7 +111,8 @@ class SPRT(AtLevel):
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare the log-likelihood ratio with `-log(alpha)`."""
         if self.effect is not None:
-            return _against_no_effect(self.effect, evidence, alpha, {})
+            effect = as_number(self.effect, evidence)
+            return _against_no_effect(effect, evidence, alpha, {})
         assert self.log_likelihood_ratio is not None
         bound = -math.log(alpha)
         rows = increments_of(evidence, "SPRT with a log_likelihood_ratio")
@@ -125,7 +126,7 @@ class SPRT(AtLevel):
 
 
 @dataclass(frozen=True)
-class TwoSPRT(AtLevel):
+class TwoSPRT(WithEffect):
     """Lorden's pair of tests, whose boundaries close in on each other.
 
     An effect between none and `effect` is tested against each of them. Beating "none"
@@ -134,11 +135,11 @@ class TwoSPRT(AtLevel):
 
     Args:
         alpha: The one-sided chance of a false stop, however often the data are seen.
-        effect: The harm to detect: positive, on the estimator's scale. Required.
+        effect: The harm to detect: positive, on the estimator's scale. `"delta"`
+            takes it from the plan. Required.
         beta: The chance of ruling out `effect` when it is the truth.
     """
 
-    effect: float | None = None
     beta: float = 0.1
 
     scale: ClassVar[str] = "log-likelihood ratio"
@@ -152,14 +153,15 @@ class TwoSPRT(AtLevel):
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare the middle effect's log-likelihood ratio with `-log(alpha)`."""
         assert self.effect is not None
+        effect = as_number(self.effect, evidence)
         # The effect at which both tests expect to end at the same information.
-        middle = self.effect / (1 + math.sqrt(math.log(self.beta) / math.log(alpha)))
+        middle = effect / (1 + math.sqrt(math.log(self.beta) / math.log(alpha)))
         against, bound = 0.0, -math.log(self.beta)
         if evidence.has_signal:
             z, information = within_range(evidence)
-            shortfall = finite(self.effect * math.sqrt(information) - z)
-            against = log_ratio(self.effect - middle, shortfall, information)
-        advice = f"a harm of {self.effect:g} or more is ruled out"
+            shortfall = finite(effect * math.sqrt(information) - z)
+            against = log_ratio(effect - middle, shortfall, information)
+        advice = f"a harm of {effect:g} or more is ruled out"
         details: Details = {
             "middle_effect": middle,
             "ruling_out_statistic": against,
@@ -202,7 +204,7 @@ class MaxSPRT(Shaped):
 
 
 @dataclass(frozen=True)
-class MixtureSPRT(AtLevel):
+class MixtureSPRT(WithPrior):
     """The likelihood ratio averaged over a normal prior on the effect.
 
     A benefit counts as no effect. The details hold an always-valid p-value and a
@@ -210,23 +212,19 @@ class MixtureSPRT(AtLevel):
 
     Args:
         alpha: At least the chance of a false stop, however often the data are seen.
-        variance: The prior's variance, on the estimator's scale. The square of the
-            harm that you expect gives the most power; any value is valid.
+        variance: The prior's variance, on the estimator's scale. Any value is valid,
+            but one far from the square of the harm loses power. `"delta"` sets it
+            from the plan's `delta`, and is the usual choice.
     """
-
-    variance: float = 1.0
 
     scale: ClassVar[str] = "mixture likelihood ratio"
     anytime: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set("variance", number("variance", self.variance, above=0))
-
     def decide(self, evidence: Evidence, schedule: Schedule, alpha: float) -> Decision:
         """Compare the mixture likelihood ratio with `1 / alpha`."""
         z, information = within_range(evidence)
-        spread = prior_spread(self.variance, information)
+        variance = as_number(self.variance, evidence)
+        spread = prior_spread(variance, information)
         log = log_mixture_ratio(max(z, 0.0), spread) if evidence.has_signal else 0.0
         z_bound = math.sqrt(
             (1 + 1 / spread) * (math.log1p(spread) - 2 * math.log(alpha))
@@ -235,7 +233,7 @@ class MixtureSPRT(AtLevel):
             "p_value": math.exp(-max(log, 0.0)),
             "confidence_low": None,
             "confidence_high": None,
-            "prior": f"normal, with mean 0 and variance {self.variance:g}",
+            "prior": f"normal, with mean 0 and variance {variance:g}",
         }
         made = decision(evidence, capped_exp(log), 1 / alpha, z_bound, details)
         if made.lower_bound is not None:

@@ -12,6 +12,7 @@ import numpy as np
 from clash_grf.analysis.harm_tests import HarmTest, harm_tests
 from clash_grf.analysis.looks import planned_snapshots, schedule_of
 from clash_grf.analysis.result import EarlierLook
+from clash_grf.analysis.rule_scale import with_tuned_rules
 from clash_grf.analysis.scan_test import scan_test
 from clash_grf.analysis.stage_one import pooled, stage_one
 from clash_grf.analysis.timeline import Snapshot, Timeline
@@ -86,21 +87,25 @@ class _Run:
     def snapshots(self, plan: Plan) -> list[Snapshot]:
         def read() -> list[Snapshot]:
             cohort = read_cohort(self.draw.frame, plan.roles)
-            return planned_snapshots(Timeline(plan, cohort))[0]
+            # The last outcome may fall due well before the last look.
+            to_end = cohort.entries is not None and plan.looks_by == "calendar"
+            as_of = plan.looks[-1] if to_end and plan.looks else None
+            return planned_snapshots(Timeline(plan, cohort, as_of))[0]
 
         return self._once(("data", plan.extra_columns), read)
 
     def monitor(self, comparator: Comparator) -> RunResult:
         """Take looks until one crosses."""
-        rule, snapshots = comparator.plan.parts.rule, self.snapshots(comparator.plan)
+        snapshots = self.snapshots(comparator.plan)
         earlier: list[EarlierLook] = []
         stopped = 0
         for snapshot, tests in zip(snapshots, self._tests(comparator, snapshots)):
             schedule = schedule_of(snapshot, earlier)
             earlier.append(EarlierLook(snapshot.fraction, snapshot.information))
-            scan = None
+            plan = with_tuned_rules(comparator.plan, snapshot.trial)
+            rule, scan = plan.parts.rule, None
             if comparator.baseline is None:
-                scan = scan_test(comparator.plan, snapshot.trial, schedule, self.seed)
+                scan = scan_test(plan, snapshot.trial, schedule, self.seed)
             # The scan comes first, since a look at which it crosses needs no forest.
             if scan and scan.stops() or any(t.stops(rule, schedule) for t in tests):
                 stopped = len(earlier)
