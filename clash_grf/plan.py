@@ -25,9 +25,10 @@ class Plan(Protocol):
         treated: The treated arm's level; not needed for 1/0, yes/no or booleans.
         control: The control arm's level. Rows in any other arm are set aside.
         looks: When the data are looked at; the last is the planned end. With none,
-            there is one analysis at the full alpha.
+            there is one analysis at the full alpha, or under an always-valid rule as
+            many as you like.
         looks_by: What `looks` count: `"participants"`, `"events"`, or `"calendar"`
-            for times and dates. The default is the calendar for a `TimeToEvent`
+            for times and dates. The default is the calendar for an outcome
             with `entry`, and otherwise participants.
         rule: The stopping rule; one-sided 5% O'Brien-Fleming-type spending by default.
         learner: Stage 1; by default grf's forest for the outcome's kind.
@@ -62,7 +63,7 @@ class Plan(Protocol):
         Args:
             data: A frame, or the path of a data file.
             as_of: With `entry`, the date or time of the data cut; by default the
-                last contact in the data.
+                last contact in the data, or the day on which the last outcome fell due.
             keep_forests: Whether the look holds its fitted models.
             workers: Where folds run: a number of processes, a `concurrent.futures`
                 executor or a Dask client. Results do not depend on it.
@@ -83,7 +84,8 @@ class Plan(Protocol):
         """Take every planned look that the data reach, each on what was known then.
 
         Args:
-            data: A frame or a path, with rows in order of arrival.
+            data: A frame or a path, with rows in order of arrival unless the outcome
+                has `entry`.
             until_stop: End at the first look that crosses a boundary.
             keep_forests: Whether each look holds its fitted models.
             workers: Where looks run, as for `analyze`.

@@ -60,17 +60,21 @@ DESIGN: Flags = {
     "title": ("TEXT", text, "the trial's name, for reports"),
 }
 
+CALENDAR: Flags = {
+    "entry": ("COLUMN", text, "entry dates or times, which put looks on the calendar"),
+    "delay": ("TIME", float, "the time from entry until the outcome is known"),
+    "unit": (("days", "weeks", "months", "years"), str, "of time, with entry dates"),
+    "looks_by": (("participants", "events", "calendar"), str, "what the looks count"),
+}
+
 TIME_TO_EVENT: Flags = {
     "event": ("COLUMN", text, "whether follow-up ended in the event"),
     "horizon": ("TIME", numbers, "how far effects are measured; one, or one a look"),
-    "entry": ("COLUMN", text, "entry dates or times, which put looks on the calendar"),
-    "looks_by": (("participants", "events", "calendar"), str, "what the looks count"),
-    "unit": (("days", "weeks", "months", "years"), str, "of time, with entry dates"),
     "competing": (("censored", "worst"), str, "how to count a competing event"),
     "censored_level": ("LEVEL", text, "the level of --event that is censoring"),
 }
 
-PLAN: Flags = {**ESSENTIALS, **DESIGN, **TIME_TO_EVENT}
+PLAN: Flags = {**ESSENTIALS, **DESIGN, **CALENDAR, **TIME_TO_EVENT}
 PLAN_FILE: Flags = {"plan": ("FILE", str, "a plan file, as `clash-grf init` writes")}
 RECORD: Flags = {"record": ("FILE", str, "the trial's record, a JSON file")}
 AS_OF: Flags = {

@@ -66,9 +66,11 @@ def _from_flags(options: Namespace) -> cg.Plan:
 
 def _outcome(options: Namespace) -> Any:
     kind = options.kind or ("time-to-event" if options.event else "continuous")
-    shared = given(options, ["harm", "event_level"])
+    shared = given(options, ["harm", "event_level", "entry", "delay", "unit"])
     if kind != "time-to-event":
-        own = [name for name in flags.TIME_TO_EVENT if name != "looks_by"]
+        if options.entry is None:
+            refuse(options, ["unit"], "without --entry")
+        own = list(flags.TIME_TO_EVENT)
         own += [] if kind == "binary" else ["event_level"]
         refuse(options, own, f"with a {kind} outcome: say which it is with --kind")
         return getattr(cg, kind.capitalize())(options.outcome, **shared)
@@ -78,7 +80,7 @@ def _outcome(options: Namespace) -> Any:
             "and --horizon, the follow-up time up to which effects are measured."
         )
     horizon = options.horizon if len(options.horizon) > 1 else options.horizon[0]
-    rest = given(options, ["event", "entry", "unit", "competing", "censored_level"])
+    rest = given(options, ["event", "competing", "censored_level"])
     return cg.TimeToEvent(options.outcome, horizon=horizon, **shared, **rest)
 
 

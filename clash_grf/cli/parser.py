@@ -46,6 +46,7 @@ _PLANNED = {
         **flags.ESSENTIALS,
         **flags.DESIGN,
     },
+    "for looks on the calendar": flags.CALENDAR,
     "for a time to event": flags.TIME_TO_EVENT,
 }
 _READING = {"reading DATA, where the file leaves doubt": flags.READING}
