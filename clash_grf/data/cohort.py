@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,8 @@ import pandas as pd
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError
-from clash_grf.data import columns
-from clash_grf.data.arms import TREATED, Arms, read_arms
+from clash_grf.data import columns, identifiers, misreadings, missing_codes
+from clash_grf.data.arms import NO_ARM, TREATED, Arms, read_arms
 from clash_grf.data.attrition import read_assigned
 from clash_grf.data.capping import capped
 from clash_grf.data.choices import Level, refuse
@@ -45,6 +45,8 @@ class Roles:
     #: Whether the rows must be in order of arrival.
     in_order: bool = False
     where: str | None = None
+    #: Whether what release 0.1.0 accepted, and is now refused, is only a concern.
+    lenient: bool = False
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -119,16 +121,21 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     arms = read_arms(treatment, roles.treated, roles.control)
     used = known & (arms.codes <= TREATED)
     if not used.any():
+        box = ' If an empty cell means no event, add blank="no" (--blank no).'
         raise DataError(
             f'No row in either arm has a value of "{outcome.columns[0]}" yet.'
+            + (box if outcome.kind == "binary" else "")
         )
     rows: Rows = slice(None) if used.all() else used
-    if roles.id is not None and roles.cluster is None:
-        _check_ids(find_column(frame, roles.id, "id"), used)
-    findings = []
-    if roles.where is not None:
-        only = f"Only the rows that meet [{roles.where}] are used (where=)."
-        findings.append(Finding.on_all(len(frame), only))
+    ids = None if roles.id is None else find_column(frame, roles.id, "id")
+    findings = [
+        *_on_rows(frame, roles, ids, used, known & (arms.codes == NO_ARM)),
+        *misreadings.of_outcome(frame, outcome, y, follow_up, arms.codes <= TREATED),
+    ]
+    for finding in findings:
+        if finding.refuses and not roles.lenient:
+            raise DataError(str(finding.note(np.flatnonzero(finding.rows))))
+    uncapped = y[rows]
     if outcome.limits is not None:
         y, finding = capped(y, outcome.limits, outcome.measured[0], arms, used)
         findings.append(finding)
@@ -142,11 +149,17 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         sign=outcome.sign,
         extra=read_covariates(frame, roles.extra_columns, "in the plan").take(rows),
         label=outcome.label or label_of(frame, outcome.measured[0]),
+        ids=None if ids is None else ids.to_numpy()[used],
+        coding=misreadings.event_coding(frame, outcome),
         position=np.flatnonzero(used),
         cluster=None
         if roles.cluster is None
         else _clusters(frame, roles.cluster, used),
     )
+    status = None if follow_up is None else follow_up.status[rows]
+    findings += misreadings.of_covariates(frame, trial, uncapped, status)
+    for covariate in covariates if outcome.missing != () else ():
+        findings += missing_codes.in_covariate(covariate, used, frame.index)
     trial = with_exposure(trial, roles.exposure)
     if entries is not None:
         trial = in_order_of_entry(trial, entries.entry, frame, roles.cluster)
@@ -160,6 +173,24 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     return Cohort(
         trial, frame, arms, used, follow_up, tuple(findings), assigned, entries
     )
+
+
+def _on_rows(
+    frame: pd.DataFrame,
+    roles: Roles,
+    ids: pd.Series | None,
+    used: Booleans,
+    no_arm: Booleans,
+) -> Iterator[Finding]:
+    """Which rows are used, and whether they are the participants."""
+    if roles.where is not None:
+        only = f"Only the rows that meet [{roles.where}] are used (where=)."
+        yield Finding.on_all(len(frame), only)
+    if ids is None:
+        yield from identifiers.undeclared_repeats(frame, used, roles.cluster)
+    elif roles.cluster is None:
+        identifiers.check_ids(ids, used)
+    yield from identifiers.outcomes_with_no_arm(frame, no_arm, used, ids)
 
 
 def read_covariates(
@@ -192,16 +223,3 @@ def _clusters(frame: pd.DataFrame, name: Hashable, used: Booleans) -> Integers:
     codes, _ = columns.labels(series)
     refuse(series, used & (codes < 0), "names no cluster: give every row one")
     return pd.factorize(codes[used])[0]
-
-
-def _check_ids(series: pd.Series, used: Booleans) -> None:
-    ids = series if series.dtype.kind in "iuf" else pd.Series(columns.labels(series)[0])
-    present = series.notna().to_numpy() if ids is series else ids.to_numpy() >= 0
-    repeated = np.zeros(len(series), bool)
-    repeated[used & present] = ids[used & present].duplicated().to_numpy()
-    refuse(
-        series,
-        repeated,
-        "repeats an earlier row's id. Keep one row per participant, or declare the "
-        f'rows of one participant a cluster with cluster="{series.name}"',
-    )

@@ -30,13 +30,13 @@ _DECLARE = (
 )
 
 
-def numbers(series: pd.Series) -> Floats:
+def numbers(series: pd.Series, advice: str = _MEND) -> Floats:
     """The column as finite floats, with NaN for missing. Durations are in days."""
     if series.dtype.kind in "biuf":
         return _finite(series, _floats(series))
     if series.dtype.kind == "m":
         return _floats(series / pd.Timedelta(days=1))
-    return _text_numbers(DistinctValues.of(series), _MEND)
+    return _text_numbers(DistinctValues.of(series), advice)
 
 
 def flags(series: pd.Series) -> Floats | None:

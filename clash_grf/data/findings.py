@@ -11,7 +11,7 @@ import pandas as pd
 from clash_grf.core.arrays import Booleans, Integers
 from clash_grf.files.origins import row_name
 
-_ROWS_NAMED = 3
+_ROWS_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)

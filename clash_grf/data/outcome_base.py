@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from clash_grf.core.arrays import Booleans
+from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.errors import PlanError
 from clash_grf.core.spec import Spec, column_name, number, one_of
+from clash_grf.data import columns
 from clash_grf.data.choices import Level, holds
 from clash_grf.data.trial import Kind
 
@@ -19,6 +20,11 @@ Unit = Literal["days", "weeks", "months", "years"]
 Blank = Literal["no", "missing"]
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+_DECLARE = (
+    "Correct it, or if it is a code for a missing value, declare it with missing= "
+    "(--missing)"
+)
 
 
 class BaseOutcome(Spec):
@@ -71,6 +77,10 @@ class BaseOutcome(Spec):
         """The lowest and highest values that the analysis uses, if there is a cap."""
         return None
 
+    def numbers(self, series: pd.Series) -> Floats:
+        """One of the outcome's columns as floats, with NaN for missing."""
+        return columns.numbers(self.without_codes(series), _DECLARE)
+
     def coded(self, series: pd.Series) -> Booleans:
         """Which cells hold one of the `missing` codes."""
         return holds(series, tuple(self.missing or ()))
@@ -89,7 +99,7 @@ def _checked_codes(given: Any) -> tuple[Level, ...]:
     codes = [given] if single else list(given)
     codes = [code.item() if isinstance(code, np.generic) else code for code in codes]
     for code in codes:
-        if not isinstance(code, (str, numbers.Real)):
+        if not isinstance(code, (str, Real)):
             raise PlanError(
                 f'missing takes numbers or text, such as [-99, "U"], not {code!r}.'
             )

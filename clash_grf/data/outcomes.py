@@ -88,7 +88,7 @@ class Continuous(_Capped):
 
     def read(self, series: pd.Series) -> Floats:
         """The values before any cap."""
-        return columns.numbers(self.without_codes(series))
+        return self.numbers(series)
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Count(_Capped):
 
     def read(self, series: pd.Series) -> Floats:
         """The counts before any cap."""
-        values = columns.numbers(self.without_codes(series))
+        values = self.numbers(series)
         refuse(
             series,
             (values < 0) | (values > np.floor(values)),

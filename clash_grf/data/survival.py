@@ -14,10 +14,12 @@ from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.core.notes import warning
 from clash_grf.core.spec import column_name, number, one_of
 from clash_grf.data import columns
+from clash_grf.data.censoring import is_cnsr
 from clash_grf.data.choices import Level, check_blank, find_level, known_levels, refuse
 from clash_grf.data.frames import find_column
 from clash_grf.data.outcome_base import DAYS_IN, BaseOutcome, Blank, Unit
 from clash_grf.data.trial import Kind
+from clash_grf.files.spellings import written
 
 UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2
 
@@ -79,7 +81,7 @@ class TimeToEvent(BaseOutcome):
     Args:
         time: The column of time from entry to the event or to last contact.
         event: The column that says which: 1/0, yes/no or true/false. Any other
-            coding, R's 1/2 included, needs `event_level`.
+            coding needs `event_level`, which is 2 for R's 1/2 and 0 for ADaM's `CNSR`.
         harm: `"sooner"` for a bad event such as death, `"later"` for a good one such
             as recovery.
         horizon: Required. The follow-up time up to which effects are measured: one
@@ -155,7 +157,7 @@ class TimeToEvent(BaseOutcome):
 
     def read(self, frame: pd.DataFrame) -> FollowUp:
         series = find_column(frame, self.time, "time")
-        time = columns.numbers(self.without_codes(series))
+        time = self.numbers(series)
         refuse(
             series,
             time < 0,
@@ -192,6 +194,9 @@ class TimeToEvent(BaseOutcome):
             if flags is not None and (self.blank == "no" or (flags == 0).any()):
                 return np.where(np.isnan(flags), UNKNOWN, flags).astype(int), ()
         codes, levels = known_levels(series, (self.event_level, self.censored_level))
+        if self._follows_adam(series.name, levels):
+            status = np.where(codes == columns.level_code(levels, 0), EVENT, CENSORED)
+            return np.where(codes < 0, UNKNOWN, status), ()
         event, censored = self._coding(series, levels)
         others = [lv for i, lv in enumerate(levels) if i not in (event, censored)]
         if others and self.competing is None:
@@ -225,6 +230,12 @@ class TimeToEvent(BaseOutcome):
                 )
         return status, notes
 
+    def _follows_adam(self, name: Hashable, levels: tuple[str, ...]) -> bool:
+        """Whether 0 is the event, and each whole number above a reason to censor."""
+        plain = self.censored_level is None and self.competing is None
+        zero = plain and is_cnsr(name) and written(self.event_level) == "0"
+        return zero and all(level.isdigit() for level in levels)
+
     def _coding(self, series: pd.Series, levels: tuple[str, ...]) -> tuple[int, int]:
         """The codes of the event and of censoring; -2 for one that nobody has yet."""
         if self.event_level is None:
@@ -245,7 +256,8 @@ class TimeToEvent(BaseOutcome):
             rest = [code for code in range(len(levels)) if code != event]
             if censored in (None, event):
                 censored = rest[0] if len(rest) == 1 and not self.competing else None
-                if censored is None and rest and event is not None:
+                unsaid = censored is None and self.blank != "no"
+                if unsaid and rest and event is not None:
                     raise DataError(
                         f'The event column "{series.name}" holds {listed(levels)}: say '
                         "which is censoring with censored_level=."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.data.covariates import Covariates
@@ -34,6 +35,8 @@ class Trial:
         exposure: Where effects are on the rate `sum(y) / sum(exposure)`, each row's
             time at risk or other denominator.
         label: The outcome's name in words, from the plan or else from its file.
+        ids: The values of the plan's `id` column.
+        coding: How the data write no event and the event, if `event_level` says.
     """
 
     kind: Kind
@@ -49,6 +52,8 @@ class Trial:
     horizon: float | None = None
     exposure: Floats | None = None
     label: str | None = None
+    ids: NDArray[Any] | None = None
+    coding: tuple[str, str] | None = None
 
     def __len__(self) -> int:
         return len(self.y)

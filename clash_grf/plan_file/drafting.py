@@ -7,17 +7,18 @@ import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from clash_grf.core.errors import DataError, PlanError, listed
+from clash_grf.core.errors import PlanError, listed
 from clash_grf.core.spec import column_names, number, one_of
 from clash_grf.data import columns
 from clash_grf.data.arms import read_arms
+from clash_grf.data.baseline import unfit_columns
+from clash_grf.data.censoring import is_cnsr
 from clash_grf.data.choices import Level, known_levels
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.schedules import checked_looks
-from clash_grf.files.spellings import folded, tidy
+from clash_grf.files.spellings import flag, folded, tidy
 from clash_grf.plan_file.parts import FORMAT_VERSION, TYPES
 from clash_grf.plan_file.writing import assignment, literal
 
@@ -27,9 +28,9 @@ BEFORE_RANDOMISATION = (
 )
 
 _ARM_NAMES = "treatment treated arm trt treat rx variant allocation group".split()
-_OUTCOME_NAMES = ["outcome", "y", "endpoint", "response"]
+_ARM_NAMES += ["trt01a", "trta", "trt01p", "trtp"]
+_OUTCOME_NAMES = ["outcome", "y", "endpoint", "response", "aval"]
 _CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
-_IDENTIFIER = re.compile(r"(.*[ _.-])?(id|subjid|usubjid)")
 _KINDS = dict(zip(("continuous", "binary", "count", "time-to-event"), TYPES["outcome"]))
 
 
@@ -64,7 +65,9 @@ def draft_plan(
     frame = as_frame(data, named or None)
     arm = _column(frame, treatment, "treatment", _ARM_NAMES)
     y = _column(frame, outcome, "outcome", _OUTCOME_NAMES)
-    roles = {folded(series.name) for series in (arm, y) if series is not None}
+    cnsr = next(filter(is_cnsr, frame.columns), None)
+    if kind is None and cnsr is not None and y is not None and folded(y.name) == "aval":
+        kind = "time-to-event"
     survival = kind is not None and one_of("kind", kind, _KINDS) == "time-to-event"
     planned = checked_looks(looks, "calendar" if survival else "participants")
     lines = [
@@ -74,7 +77,7 @@ def draft_plan(
         *_arm_lines(arm, treatment is None, treated, control),
         *_comment("The chance of treatment, or the name of a column that holds it."),
         "propensity = 0.5",
-        *_covariate_lines(frame, listed_covariates, roles),
+        *_covariate_lines(frame, listed_covariates, arm, y),
         *_comment("The smallest harm of interest, in the outcome's units. Required."),
         _setting("delta", delta if delta is None else number("delta", delta, 0), 0.1),
         *_comment(
@@ -84,9 +87,9 @@ def draft_plan(
         _setting("looks", planned and _whole(planned), [1000, 2000, 3000, 4000]),
         *_comment("The units that were randomised, if not the rows; and their ids."),
         '# cluster = "school"',
-        '# id = "participant"',
+        *_row_lines(frame),
         "seed = 1",
-        *_outcome_lines(y, outcome is None, kind, harm),
+        *_outcome_lines(y, outcome is None, kind, harm, cnsr),
         *_comment(f"One-sided, over all looks. Types: {listed(TYPES['rule'])}."),
         "[rule]",
         'type = "AlphaSpending"',
@@ -154,9 +157,21 @@ def _arm_lines(
     ]
 
 
+def _row_lines(frame: pd.DataFrame) -> list[str]:
+    """The id, and a filter that the user must choose where rows are not people."""
+    found = next((name for name in frame.columns if folded(name) == "usubjid"), None)
+    lines = [_setting("id", found and str(found), "participant")]
+    lines += _comment("Which rows to use, if not all. Each participant needs one row.")
+    return [*lines, '# where = "SAFFL = Y"', ""]
+
+
 def _covariate_lines(
-    frame: pd.DataFrame, wanted: Sequence[Hashable], roles: set[str]
+    frame: pd.DataFrame,
+    wanted: Sequence[Hashable],
+    arm: pd.Series | None,
+    y: pd.Series | None,
 ) -> list[str]:
+    roles = {folded(series.name) for series in (arm, y) if series is not None}
     for name in wanted:
         columns.covariate(find_column(frame, name, "covariate"))
         if folded(name) in roles:
@@ -166,46 +181,40 @@ def _covariate_lines(
     keys = [folded(name) for name in wanted]
     rest = [name for name in frame.columns if folded(name) not in {*keys, *roles}]
     lines = [*_comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
+    treatment, outcomes = None if arm is None else arm.name, () if y is None else [
+        y.name
+    ]
+    unfit = unfit_columns(frame, treatment, outcomes)
     for name in [*wanted, *rest]:
-        usable, about = _summary(frame, name)
-        chosen = folded(name) in keys if wanted else usable
+        about = unfit.get(name) or _summary(frame, name)
+        chosen = folded(name) in keys if wanted else name not in unfit
         entry = f"{'' if chosen else '# '}{literal(str(name))},"
         lines.append(f"    {entry}  # {_printable(about)}")
     return [*lines, "]"]
 
 
-def _summary(frame: pd.DataFrame, name: Hashable) -> tuple[bool, str]:
-    """Whether a column could be a covariate, and a few words on it."""
-    if _IDENTIFIER.fullmatch(folded(name)):
-        return False, "an identifier"
-    try:
-        series = find_column(frame, name, "covariate")
-        found = columns.covariate(series)
-        dated = found.levels is None and columns.dates(series) is not None
-    except DataError as error:
-        return False, str(error).partition(". ")[0]
-    distinct = len(np.unique(found.values[~found.missing]))
-    about = (
-        "dates"
-        if dated
-        else "yes or no"
-        if columns.flags(series) is not None
-        else "numbers"
-    )
+def _summary(frame: pd.DataFrame, name: Hashable) -> str:
+    """A few words on a column that could be a covariate."""
+    series = find_column(frame, name, "covariate")
+    found = columns.covariate(series)
+    about = "numbers" if columns.flags(series) is None else "yes or no"
     if found.levels is not None:
         about = f"{len(found.levels):,} levels: {listed(found.levels, 4)}"
-    if distinct < 2:
-        return False, "never varies"
     missing = int(found.missing.sum())
-    return not dated, about + (f"; {missing:,} missing" if missing else "")
+    return about + (f"; {missing:,} missing" if missing else "")
 
 
 def _outcome_lines(
-    y: pd.Series | None, guessed: bool, kind: str | None, harm: str | None
+    y: pd.Series | None,
+    guessed: bool,
+    kind: str | None,
+    harm: str | None,
+    cnsr: Hashable | None,
 ) -> list[str]:
     name = None if y is None else str(y.name)
     levels = () if y is None else known_levels(y)[1]
-    kind = kind or ("binary" if len(levels) == 2 else "continuous")
+    binary = len(levels) == 2 or (y is not None and _is_ticked(y))
+    kind = kind or ("binary" if binary else "continuous")
     ways = ("sooner", "later") if kind == "time-to-event" else ("higher", "lower")
     lines = [
         *_comment(f"Types: {listed(TYPES['outcome'])}. {_guess(y, guessed)}"),
@@ -216,15 +225,27 @@ def _outcome_lines(
         + f'  # Which way is bad: "{ways[0]}" or "{ways[1]}". Check it.',
     ]
     if kind == "time-to-event":
+        if cnsr is None:
+            lines += ['# event = "died"  # Required: whether follow-up ended in it.']
+        else:
+            lines += [assignment("event", str(cnsr))]
+            lines += ["event_level = 0  # In ADaM, 0 is the event and 1 is censoring."]
         lines += [
-            '# event = "died"  # Required: whether follow-up ended in the event.',
             "# horizon = 365  # Required: how far effects are measured.",
             '# entry = "randomised_on"  # With it, looks are dates, as in 2025-03-31.',
         ]
+    elif kind == "binary" and y is not None and _is_ticked(y):
+        lines.append('blank = "no"  # An empty cell is no event. Check it.')
     elif kind == "binary" and y is not None and columns.flags(y) is None:
         choice = _printable(listed(levels))
         lines.append(f'# event_level = ""  # Required: which of {choice} is the event.')
     return lines
+
+
+def _is_ticked(y: pd.Series) -> bool:
+    """Whether a column is a flag that is set or left empty."""
+    codes, levels = known_levels(y)
+    return len(levels) == 1 and bool((codes < 0).any()) and flag(levels[0]) != 0
 
 
 def _learner_lines(learner: str, survival: bool) -> list[str]:

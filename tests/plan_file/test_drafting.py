@@ -3,6 +3,7 @@ import pytest
 
 import clash_grf as cg
 from clash_grf.plan_file import draft_plan
+from tests.data.samples import people
 
 AWKWARD = 'dose "mg"\n[rule]'
 DATA = pd.DataFrame(
@@ -78,3 +79,34 @@ def test_a_time_to_event_is_drafted_with_its_own_keys(tmp_path):
 def test_mistakes_are_caught_before_anything_is_drafted(wrong, message):
     with pytest.raises(cg.ClashError, match=message):
         draft_plan(DATA, **wrong)
+
+
+def test_adam_gets_its_censoring_right_and_only_baseline_covariates(tmp_path):
+    source = people()
+    data = pd.DataFrame(
+        {
+            "USUBJID": [f"01-{k}" for k in range(200)],
+            "SITEID": pd.Categorical(["701", "702"] * 100),
+            "AGE": source.age,
+            "RACE": ["A", "B", "C", "C"] * 50,
+            "RACEN": [1, 2, 3, 3] * 50,
+            "WEIGHTBL": source.sbp,
+            "TRTA": source.arm.map({0: "Placebo", 1: "Drug"}),
+            "TRTAN": source.arm * 54,
+            "TRTDUR": source.days // 2,
+            "COMP8FL": ["Y", "N", "N", "Y"] * 50,
+            "KIT": source.arm * 1000 + source.index,
+            "AVAL": source.days,
+            "WEEKS": source.days / 7,
+            "CNSR": 1 - source.bled,
+        }
+    )
+    found = read(tmp_path, draft_plan(data, delta=5).replace("# horizon", "horizon"))
+    assert found.covariates == ("SITEID", "AGE", "RACE", "WEIGHTBL")
+    assert found.outcome == cg.TimeToEvent("AVAL", "CNSR", horizon=365, event_level=0)
+    assert (found.treatment, found.id) == ("TRTA", "USUBJID")
+
+
+def test_a_ticked_box_is_drafted_with_blank_as_no(tmp_path):
+    text = draft_plan(DATA.assign(outcome=["Y", None] * 15), delta=0.1)
+    assert read(tmp_path, text).outcome == cg.Binary("outcome", blank="no")
