@@ -33,6 +33,8 @@ _LATER = re.compile(
 _EARLIER = re.compile(
     r"(?<!from )(?<!post-)(?<!post)baseline|history|prior|previous|screening|stratif"
 )
+#: A plan may be drafted on a few made-up rows, whose columns agree by accident.
+_FEWEST_ROWS = 40
 
 
 def baseline_columns(
@@ -61,6 +63,8 @@ def unfit_columns(
             why = str(error).partition(". ")[0]
         if why is not None:
             unfit[name] = why
+    if len(frame) < _FEWEST_ROWS:
+        return unfit
     rest = Covariates(tuple(c for c in read if c.name not in unfit), len(frame))
     for name in outcomes:
         same = _copies(rest, find_column(frame, name, "outcome"), copies.OF_AN_EVENT)

@@ -26,6 +26,7 @@ from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.rates import with_exposure
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
+from clash_grf.files.spellings import folded
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         covariates=covariates.take(rows),
         sign=outcome.sign,
         extra=read_covariates(frame, roles.extra_columns, "in the plan").take(rows),
-        label=outcome.label or label_of(frame, outcome.measured[0]),
+        label=outcome.label or _label(frame, outcome.measured[0]),
         ids=None if ids is None else ids.to_numpy()[used],
         coding=misreadings.event_coding(frame, outcome),
         position=np.flatnonzero(used),
@@ -158,7 +159,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     )
     status = None if follow_up is None else follow_up.status[rows]
     findings += misreadings.of_covariates(frame, trial, uncapped, status)
-    for covariate in covariates if outcome.missing != () else ():
+    for covariate in covariates.columns if outcome.missing != () else ():
         findings += missing_codes.in_covariate(covariate, used, frame.index)
     trial = with_exposure(trial, roles.exposure)
     if entries is not None:
@@ -203,6 +204,16 @@ def read_covariates(
         values, label = found.values.copy(), label_of(frame, name)
         read.append(replace(found, name=name, values=values, label=label))
     return Covariates(tuple(read), len(frame))
+
+
+def _label(frame: pd.DataFrame, name: Hashable) -> str | None:
+    """An outcome's label in its file. ADaM names what `AVAL` holds in `PARAM`."""
+    suffix = {"aval": "", "chg": ", change from baseline"}.get(folded(name))
+    if suffix is not None and list(map(folded, frame.columns)).count("param") == 1:
+        parameters = columns.labels(find_column(frame, "PARAM", "label"))[1]
+        if len(parameters) == 1:
+            return parameters[0] + suffix
+    return label_of(frame, name)
 
 
 def _propensity(frame: pd.DataFrame, propensity: Any, used: Booleans) -> Floats:

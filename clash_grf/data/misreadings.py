@@ -118,7 +118,7 @@ def of_covariates(
             f"for it hides any effect. {_LEAVE_OUT}"
         )
         yield Finding.on_all(len(frame), concern("covariate-is-outcome", text))
-    for column in trial.covariates if frame.attrs.get(TEXT_CODES) else ():
+    for column in trial.covariates.columns if frame.attrs.get(TEXT_CODES) else ():
         count, name = len(column.levels or ()), column.name
         stored = find_column(frame, name, "covariate").name in frame.attrs[TEXT_CODES]
         if stored and count > FEW_LEVELS and not names_a_place(name):

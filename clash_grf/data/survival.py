@@ -93,8 +93,8 @@ class TimeToEvent(BaseOutcome):
         event_level: The level of `event` that is the event.
         censored_level: The level that is censoring, where there are three or more
             and it is not 0.
-        unit: The unit of `time` where `entry` holds dates: `"days"`, `"weeks"`,
-            `"months"` or `"years"`.
+        unit: The unit of `time`, which reports name and in which dated entries are
+            counted: `"days"`, `"weeks"`, `"months"` or `"years"`.
         label: Its name in reports; by default the label that its file gives `time`.
         missing: Codes in `time` or `event` that stand for a missing value.
         delay: With `entry`, the time until what happens is known.

@@ -32,7 +32,7 @@ def test_a_filter_gives_what_filtering_by_hand_gives(tmp_path):
 def test_pilot_data_are_filtered_before_trials_are_drawn():
     def stops(plan, data):
         scenario = cg.PilotScenario(data, 5.0, "age > 60")
-        return cg.simulate(plan, scenario, runs=8).to_frame()
+        return cg.simulate(plan, scenario, runs=8)
 
     found = stops(plan(where=WHERE, looks=[80, 160]), visits())
     pd.testing.assert_frame_equal(found, stops(plan(looks=[80, 160]), people()))

@@ -59,7 +59,7 @@ def test_a_plan_on_cnsr_can_be_simulated():
     adam = replace(survival("CNSR", event_level=0), looks=[100, 200])
     usual = replace(survival("bled"), looks=[100, 200])
     found, expected = (cg.simulate(p, cg.Scenario(1.0), runs=3) for p in (adam, usual))
-    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
+    pd.testing.assert_frame_equal(found, expected)
 
 
 @pytest.mark.parametrize("name", ["USUBJID", "Record ID", "patient_id", "userId", "id"])

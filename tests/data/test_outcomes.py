@@ -117,3 +117,9 @@ def test_labels_come_from_the_plan_or_else_the_file():
         plan(cg.Continuous("sbp", label="BP")).analyze(data).snapshot.trial.label
         == "BP"
     )
+
+
+def test_adams_parameter_names_its_value():
+    data = people().rename(columns={"sbp": "AVAL"}).assign(PARAM=["SBP", "DBP"] * 100)
+    look = plan(cg.Continuous("AVAL"), where="PARAM = SBP").analyze(data)
+    assert look.snapshot.trial.label == "SBP"
