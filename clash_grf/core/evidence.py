@@ -38,7 +38,7 @@ class Evidence:
         z: Standard normal under no harm. A t statistic is mapped to the normal
             quantile of the same tail area. It is 0 with no signal.
         information: `I`: `1 / se^2`, or on a fixed scale under fixed weights.
-            It is 0 with no signal.
+            For a steep ratio it is the score test's own. It is 0 with no signal.
         notes: Why there is no signal, or what else a reader must know.
         increments: Only from estimators whose evidence is a sum over rows.
     """

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, dot
 
+#: The gap, as a share of the mean time, within which two times are tied.
+TIED = 2.0**-26
+
 
 @dataclass(frozen=True, eq=False)
 class SurvivalCurve:
@@ -71,8 +74,21 @@ def kaplan_meier(
     times, seen = np.asarray(time, float), np.asarray(event, bool)
     w = np.ones(len(times)) if weight is None else np.asarray(weight, float)
     kept = w > 0
-    grid, step = np.unique(times[kept], return_inverse=True)
+    grid, step = time_steps(times[kept])
     return curve_on(grid, step, seen[kept], w[kept])
+
+
+def time_steps(time: Floats) -> tuple[Floats, Integers]:
+    """The distinct times, and each row's place among them.
+
+    Times that differ only by rounding count as the earliest of them, as in R's
+    `survival::aeqSurv`. Its absolute tolerance is left out: that depends on the unit.
+    """
+    grid, step = np.unique(time, return_inverse=True)
+    if len(grid) < 2:
+        return grid, step
+    distinct = np.append(True, np.diff(grid) > TIED * np.abs(grid).mean())
+    return grid[distinct], (np.cumsum(distinct) - 1)[step]
 
 
 def curve_on(

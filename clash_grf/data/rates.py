@@ -7,14 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from clash_grf.data.covariates import Covariate
 from clash_grf.data.trial import Trial
 
 
 def with_exposure(trial: Trial, name: Hashable | None) -> Trial:
     """`trial`, with the named column as its exposure. The estimator checks it."""
-    if name is None or trial.extra[name].levels is not None:
+    if name is None or (column := as_numbers(trial.extra[name])).levels is not None:
         return trial
-    return replace(trial, exposure=trial.extra[name].values)
+    return replace(trial, exposure=column.values)
+
+
+def as_numbers(column: Covariate) -> Covariate:
+    """The column as floats, if a file stored its whole numbers as text."""
+    if column.levels is None or not all(level.isdecimal() for level in column.levels):
+        return column
+    values = np.array([*map(float, column.levels), np.nan])[column.values]
+    return replace(column, values=values, levels=None)
 
 
 def as_rates(trial: Trial, first: int | None = None) -> Trial:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -25,10 +26,9 @@ from clash_grf.estimators.design import (
 from clash_grf.estimators.guards import (
     NO_CONVERGENCE,
     NoSignal,
+    Unfitted,
     guarded,
     noted,
-    require_events,
-    unfitted,
 )
 from clash_grf.estimators.prognosis import Prognosis
 from clash_grf.estimators.residuals import Residuals, martingale_residuals
@@ -38,11 +38,13 @@ from clash_grf.estimators.risk_sets import (
     relative_risk,
     two_arm_fit,
 )
-from clash_grf.estimators.score import (
-    balanced_weight,
-    contrast,
-    score_test,
-    with_coefficient,
+from clash_grf.estimators.score import balanced_weight, contrast, score_test
+from clash_grf.estimators.sparse import (
+    model_score_test,
+    one_row,
+    one_sided,
+    wald_is_falling,
+    with_log_ratio,
 )
 from clash_grf.estimators.wald import wald_test
 
@@ -52,7 +54,7 @@ class Cox(Spec, Estimator):
     """The log hazard ratio of a weighted Cox model, with Efron's ties.
 
     It uses all follow-up, whatever the horizon. With `adjust` or `strata` it needs
-    lifelines: `pip install "clash-grf[survival]"`.
+    lifelines (`pip install "clash-grf[survival]"`), unless the method is `adjusted`.
 
     Args:
         adjust: Columns measured before randomisation to add as terms. Text and
@@ -80,9 +82,10 @@ class Cox(Spec, Estimator):
 
     def evidence(self, trial: Trial, weighting: Weighting) -> Evidence:
         """The log hazard ratio, turned so that positive is harm."""
+        prognosis = Prognosis("cox", weighting.adjusted, self.adjust, self.strata)
         terms = adjusting_terms(trial, self.adjust)
-        model = _Model(terms, stratum_codes(trial, self.strata))
-        if self.columns:
+        model = _Model(terms, stratum_codes(trial, self.strata), prognosis)
+        if self.columns and not weighting.adjusted:
             require_lifelines()
         found = guarded(model.test, trial, weighting)
         return noted(found, missing_notes(trial, self.columns))
@@ -107,18 +110,27 @@ class _Fit:
 class _Model:
     terms: Floats
     strata: Integers | None
+    prognosis: Prognosis
 
     def test(self, trial: Trial, weighting: Weighting) -> Evidence:
         assert trial.event is not None
-        w = weighting.weight
-        events = trial.event.astype(float)
-        notes = require_events(events, trial, weighting, bad=trial.sign < 0)
-        terms = self.terms
+        w, events, terms = weighting.weight, trial.event.astype(float), self.terms
+        separated = one_sided(events, trial, w)
         if terms.size or self.strata is not None:
             terms = independent_terms(terms, trial.treated, w, self.strata)
         sets = RiskSets(trial.y, trial.event, w, self.strata)
-        test = self._score if weighting.variance == "calibrated" else self._wald
-        return noted(test(sets, terms, trial, weighting), notes)
+        if separated or weighting.adjusted:
+            return self._beside_prognosis(sets, trial, weighting, firth=separated)
+        try:
+            if weighting.variance == "calibrated":
+                return self._score(sets, terms, trial, weighting)
+            found = self._wald(sets, terms, trial, weighting)
+        except Unfitted:
+            return self._beside_prognosis(sets, trial, weighting, firth=True)
+        if not wald_is_falling(found, events, trial, weighting):
+            return found
+        score = self._beside_prognosis(sets, trial, weighting, firth=True)
+        return score if score.z > found.z else found
 
     def _wald(
         self, sets: RiskSets, terms: Floats, trial: Trial, weighting: Weighting
@@ -137,46 +149,64 @@ class _Model:
     def _score(
         self, sets: RiskSets, terms: Floats, trial: Trial, weighting: Weighting
     ) -> Evidence:
-        w, balanced_sets = weighting.weight, sets
-        balanced = balanced_weight(trial, w)
-        if balanced is not w:
-            balanced_sets = RiskSets(trial.y, sets.event, balanced, self.strata)
-        fit = self._fit(balanced_sets, terms, trial)
+        fit = self._fit(self._balanced(sets, trial), terms, trial)
         risk = np.ones(len(trial))
         if terms.size:
-            risk = relative_risk(
-                terms @ fit_with_lifelines(trial, terms, w, self.strata)[0]
-            )
-        null = RowParts(sets, risk, trial.treated)
-        slope = dot(w * contrast(trial.treated, trial.propensity), null.drift)
-        test = score_test(-trial.sign * null.martingale, trial, weighting, slope)
-        return with_coefficient(test, -trial.sign * fit.coefficient, weighting)
+            betas = fit_with_lifelines(trial, terms, sets.weight, self.strata)[0]
+            risk = relative_risk(terms @ betas)
+        test = _log_rank(RowParts(sets, risk, trial.treated), trial, weighting)
+        return with_log_ratio(test, -trial.sign * fit.coefficient, weighting)
+
+    def _beside_prognosis(
+        self, sets: RiskSets, trial: Trial, weighting: Weighting, firth: bool
+    ) -> Evidence:
+        """The score test and the coefficient, with every other term's part held."""
+        blind, risk = (
+            relative_risk(self.prognosis.predictor(trial, self.strata, beside_arm))
+            for beside_arm in (False, True)
+        )
+        fit = partial(two_arm_fit, self._balanced(sets, trial), trial.treated, risk)
+        beta, information = fit()
+        if math.isnan(beta):
+            raise NoSignal("no event happened while both arms had someone at risk")
+        if firth := firth or math.isinf(beta):
+            beta, information = fit(one_row(weighting))
+        test = _log_rank(RowParts(sets, blind, trial.treated), trial, weighting)
+        own = information if firth else None
+        return with_log_ratio(test, -trial.sign * beta, weighting, own)
+
+    def _balanced(self, sets: RiskSets, trial: Trial) -> RiskSets:
+        balanced = balanced_weight(trial, sets.weight)
+        if balanced is sets.weight:
+            return sets
+        return RiskSets(trial.y, sets.event, balanced, self.strata)
 
     def _fit(self, sets: RiskSets, terms: Floats, trial: Trial) -> _Fit:
         treated, w = trial.treated, sets.weight
         beta, information = two_arm_fit(sets, treated)
-        if math.isnan(beta):
-            raise NoSignal("no event happened while both arms had someone at risk")
-        if math.isinf(beta):
-            raise unfitted(
-                "one arm's events all came after the other's follow-up had ended "
-                "(separation), so the model has no finite estimate",
-                -trial.sign * beta,
-            )
+        if not math.isfinite(beta):
+            raise Unfitted("the partial likelihood has no maximum")
         if not terms.size and self.strata is None:
             risk = np.where(treated == 1, math.exp(beta), 1.0)
             return _Fit(beta, 1 / information, risk, treated / information)
 
         design = np.column_stack([terms, treated])
-        try:
-            betas, covariance = fit_with_lifelines(trial, design, w, self.strata)
-            risk, lever = relative_risk(design @ betas), design @ covariance[:, -1]
-            variance = float(covariance[-1, -1])
-            # lifelines can return a fit that it gave up on. At a true maximum the
-            # next Newton step is nil, and separation leaves next to no information.
-            step = dot(w, RowParts(sets, risk, lever).score)
-            if not (abs(step) < 1e-4 and 0 < variance * information < 1e6):
-                raise NoSignal(NO_CONVERGENCE)
-        except NoSignal as reason:
-            raise unfitted(str(reason), -trial.sign * beta) from None
+        betas, covariance = fit_with_lifelines(trial, design, w, self.strata)
+        risk, lever = relative_risk(design @ betas), design @ covariance[:, -1]
+        variance = float(covariance[-1, -1])
+        # lifelines can return a fit that it gave up on. At a true maximum the
+        # next Newton step is nil, and separation leaves next to no information.
+        step = dot(w, RowParts(sets, risk, lever).score)
+        if not (abs(step) < 1e-4 and 0 < variance * information < 1e6):
+            raise Unfitted(NO_CONVERGENCE)
         return _Fit(float(betas[-1]) + step, variance, risk, lever)
+
+
+def _log_rank(null: RowParts, trial: Trial, weighting: Weighting) -> Evidence:
+    """The score test of the arm, from the model without it."""
+    if weighting.variance != "calibrated":
+        score = -trial.sign * null.score
+        return model_score_test(score, null.information, trial, weighting)
+    lever = weighting.weight * contrast(trial.treated, trial.propensity)
+    residual = -trial.sign * null.martingale
+    return score_test(residual, trial, weighting, dot(lever, null.drift))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from clash_grf.core.arrays import Floats, Integers
 from clash_grf.core.errors import PlanError
+from clash_grf.core.kaplan_meier import time_steps
 from clash_grf.data.trial import Trial
-from clash_grf.estimators.guards import NO_CONVERGENCE, NoSignal
+from clash_grf.estimators.guards import NO_CONVERGENCE, Unfitted
 
 
 def require_lifelines() -> Any:
@@ -35,7 +36,7 @@ def fit_with_lifelines(
     names = [f"x{j}" for j in range(design.shape[1])]
     typical = weight[weight > 0].mean()
     frame = pd.DataFrame(design, columns=names).assign(
-        time=trial.y, event=trial.event, weight=weight / typical
+        time=time_steps(trial.y)[1] + 1.0, event=trial.event, weight=weight / typical
     )
     if strata is not None:
         frame["stratum"] = strata
@@ -52,6 +53,6 @@ def fit_with_lifelines(
                 fit_options={"precision": 1e-10, "r_precision": 1e-15},
             )
         except (ValueError, np.linalg.LinAlgError):  # Its ConvergenceError included.
-            raise NoSignal(NO_CONVERGENCE) from None
+            raise Unfitted(NO_CONVERGENCE) from None
     covariance = fitted.variance_matrix_.loc[names, names].to_numpy()
     return fitted.params_[names].to_numpy(), covariance / typical

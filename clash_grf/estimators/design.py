@@ -10,6 +10,7 @@ import pandas as pd
 from clash_grf.core.arrays import Floats, Integers
 from clash_grf.core.errors import DataError
 from clash_grf.data.covariates import Covariate
+from clash_grf.data.rates import as_numbers
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.guards import NoSignal
 
@@ -19,7 +20,7 @@ MOST_LEVELS = 100
 
 def exposure_of(trial: Trial, name: Hashable) -> Floats:
     """The exposure column, which must be positive in every row."""
-    column = trial.extra[name]
+    column = as_numbers(trial.extra[name])
     if column.levels is not None:
         raise DataError(
             f'exposure column "{name}" holds text or categories: give each '

@@ -10,7 +10,7 @@ import numpy as np
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.estimators.design import cell_codes
 from clash_grf.estimators.families import Family, dispersion
-from clash_grf.estimators.guards import NO_CONVERGENCE, NoSignal
+from clash_grf.estimators.guards import NO_CONVERGENCE, Unfitted
 from clash_grf.estimators.sums import by_arm
 
 
@@ -103,7 +103,7 @@ def _maximise(
         previous, alpha = alpha, dispersion(y, mean, weight)
         if abs(alpha - previous) <= 1e-7 * (alpha + 1 / mean.mean()):
             return beta, alpha
-    raise NoSignal(NO_CONVERGENCE)
+    raise Unfitted(NO_CONVERGENCE)
 
 
 def _irls(
@@ -127,11 +127,11 @@ def _irls(
             )
             fitted = model.fit(start, maxiter=200, scale=1.0, atol=1e-11, rtol=1e-13)
         except PerfectSeparationError:
-            raise NoSignal(
+            raise Unfitted(
                 "the model predicts every outcome exactly (separation)"
             ) from None
         except (ValueError, np.linalg.LinAlgError):
-            raise NoSignal(NO_CONVERGENCE) from None
+            raise Unfitted(NO_CONVERGENCE) from None
     if not (fitted.converged and np.isfinite(fitted.params).all()):
-        raise NoSignal(NO_CONVERGENCE)
+        raise Unfitted(NO_CONVERGENCE)
     return np.asarray(fitted.params)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.arrays import Floats
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import ALARM, Note, concern
 from clash_grf.data.trial import Trial
@@ -29,6 +29,10 @@ NO_CONVERGENCE = "the model's fit did not converge"
 
 class NoSignal(Exception):
     """The data support no test. The message is a clause that says why."""
+
+
+class Unfitted(NoSignal):
+    """A model has no finite fit, although its score test may stand."""
 
 
 def guarded(
@@ -88,23 +92,14 @@ def require_variation(y: Floats) -> None:
         raise NoSignal(f"every outcome is {y[0]:g}, so there is no variance")
 
 
-def require_residuals(mean_square: float, size: float, estimate: float) -> None:
-    """Refuse residuals that are only the rounding error of numbers of this size."""
-    if math.sqrt(mean_square) <= 1e-13 * size:
-        raise unmeasurable(
-            "the outcomes that carry weight have no variance within the arms",
-            harmful=estimate > 1e-12 * size,
-        )
+def only_rounding(mean_square: float, size: float) -> bool:
+    """Whether residuals are only the rounding error of numbers of this size."""
+    return math.sqrt(mean_square) <= 1e-13 * size
 
 
-def unfitted(reason: str, effect: float) -> NoSignal:
-    """No signal from a model that failed, on data whose crude harm is `effect`."""
-    return unmeasurable(reason, harmful=effect > 0)
-
-
-def unmeasurable(reason: str, harmful: bool) -> NoSignal:
-    """No signal from arms that differ without limit, which is no sign of safety."""
-    return NoSignal(alarm(reason) if harmful else reason)
+def require_residuals(mean_square: float, size: float) -> None:
+    if only_rounding(mean_square, size):
+        raise NoSignal("the outcomes of the rows that carry weight have no variance")
 
 
 def alarm(reason: str) -> Note:
@@ -113,59 +108,3 @@ def alarm(reason: str) -> Note:
         f"{ALARM}: {reason}; the treated arm has fared worse, so this is NOT "
         "evidence of safety, and the outcomes must be reviewed by arm",
     )
-
-
-def require_events(
-    events: Floats, trial: Trial, weighting: Weighting, bad: bool, what: str = "events"
-) -> tuple[str, ...]:
-    """Refuse an arm with no events, whose ratio to the other is zero or infinite.
-
-    Args:
-        events: Each row's count of events.
-        trial: The rows.
-        weighting: Their weights.
-        bad: Whether an event is harm.
-        what: The events' name in the note.
-
-    Returns:
-        An alarm, if an arm comes so close to none that a Wald test hides harm.
-    """
-    totals = by_arm(weighting.weight * events, trial.treated)
-    # Events on rows of next to no weight leave the ratio as good as infinite.
-    empty = totals <= 1e-6 * totals.sum()
-    if not empty.any():
-        return _near_separation(totals, trial, weighting, bad, what)
-    counts = by_arm(events, trial.treated)
-    among = " among the rows that carry weight" if counts[empty].any() else ""
-    if empty.all():
-        raise NoSignal(f"neither arm has any {what}{among}")
-    full = int(empty[0])
-    raise unmeasurable(
-        f"the {ARMS[1 - full]} arm has no {what}{among} while the {ARMS[full]} arm "
-        f"has {counts[full]:,.0f}{' in all' if among else ''}, so the model has no "
-        "finite estimate",
-        harmful=bool(full) == bad,
-    )
-
-
-def _near_separation(
-    totals: Floats, trial: Trial, weighting: Weighting, bad: bool, what: str
-) -> tuple[str, ...]:
-    """With `k` events against `d`, Wald's `z` is `log(d / k) / sqrt(1 / k + 1 / d)`.
-
-    Fitted weights can make `k` a fraction, and `z` then falls to 0 as harm grows.
-    """
-    if weighting.variance == "calibrated":
-        return ()
-    w = weighting.weight
-    one = dot(w, w) / w.sum() if weighting.variance == "kish" else 1.0
-    few, many = (0, 1) if bad else (1, 0)
-    rates = totals / by_arm(w, trial.treated)
-    if totals[few] >= one or totals[many] < 5 * one or rates[many] < 5 * rates[few]:
-        return ()
-    reason = (
-        f"the {ARMS[few]} arm's {what} have a total weight of {totals[few]:.2g} "
-        f"against the {ARMS[many]} arm's {totals[many]:.3g}, and a Wald test's z "
-        "shrinks as such a gap widens"
-    )
-    return (alarm(reason),)

@@ -13,13 +13,9 @@ from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.core.spec import Spec, number
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Estimator, Weighting
-from clash_grf.estimators.guards import (
-    guarded,
-    noted,
-    require_residuals,
-    require_variation,
-)
+from clash_grf.estimators.guards import guarded, noted, only_rounding, require_variation
 from clash_grf.estimators.score import score_test
+from clash_grf.estimators.sparse import constant_arms_test
 from clash_grf.estimators.sums import by_arm
 from clash_grf.estimators.wald import residual_variance, wald_test
 
@@ -80,7 +76,8 @@ class MeanDifference(Spec, Estimator):
         np.subtract(trial.y, residual, out=residual)
         if self.sigma is None:
             squares = dot(w * residual, residual)
-            require_residuals(squares / totals.sum(), abs(means).max(), estimate)
+            if only_rounding(squares / totals.sum(), abs(means).max()):
+                return constant_arms_test(estimate, trial, weighting, abs(means).max())
             spread, df = residual_variance(squares, trial, weighting)
         else:
             spread, df = self.sigma * self.sigma, math.inf

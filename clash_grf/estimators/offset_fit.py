@@ -49,7 +49,7 @@ class OffsetModel:
             parts = w * fit.information
             information = float(parts.sum())
             turn = 1 - 2 * dot(parts, mean) / information if link == "logit" else 1.0
-            return dot(w, fit.residual) + firth * turn / 2, information + firth / 2
+            return dot(w, fit.residual) + firth * turn / 2, information
 
         return falling_root(score, start, start - 30, start + 30)[0]
 

@@ -59,7 +59,7 @@ class Prognosis:
         return fitted[self, beside_arm]
 
     def _fit(self, trial: Trial, strata: Integers | None, beside_arm: bool) -> Floats:
-        known = [*(trial.covariates if self.covariates else ())]
+        known = list(trial.covariates.columns) if self.covariates else []
         known += [trial.extra[name] for name in self.adjust]
         columns = {column.name: column for column in known}
         if not columns:

@@ -42,7 +42,7 @@ def mean_residuals(trial: Trial, prognosis: Prognosis) -> Residuals:
         raise NoSignal("every denominator is 0")
     left = y - t * prognosis.predictor(trial)
     left -= t * (left.sum() / t.sum())
-    require_residuals(float(np.square(left).mean()), float(np.abs(y).mean()), 0.0)
+    require_residuals(float(np.square(left).mean()), float(np.abs(y).mean()))
     scale = "difference in ratios" if rates else "difference in means"
     return Residuals(trial.sign * left, t, t, scale)
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, dot
+from clash_grf.core.kaplan_meier import time_steps
 from clash_grf.estimators.roots import falling_root
 
 #: A log hazard ratio beyond this is taken as infinite.
@@ -28,7 +29,7 @@ class RiskSets:
         weight: Floats,
         strata: Integers | None = None,
     ) -> None:
-        grid, self.step = np.unique(time, return_inverse=True)
+        grid, self.step = time_steps(time)
         self.times = grid
         self.size, self.breaks = len(grid), np.empty(0, np.intp)
         if strata is not None:
@@ -106,27 +107,35 @@ class RowParts:
         )
 
 
-def two_arm_fit(sets: RiskSets, treated: Floats) -> tuple[float, float]:
-    """The log hazard ratio and its information, with the arm as the only term.
+def two_arm_fit(
+    sets: RiskSets, treated: Floats, risk: Floats | float = 1.0, firth: float = 0.0
+) -> tuple[float, float]:
+    """The log hazard ratio and its information, beside fixed relative risks.
 
     With `p` the treated share of each slot's risk, the ratio is the root of
     `sum(w event D) - sum(slot_weight p)`. It is infinite where the likelihood
     rises without limit, and NaN where the arms are never at risk at an event.
+    With `firth`, the weight of one row, Firth's correction keeps it finite.
     """
-    control, exposed = sets.at_risk(1 - treated), sets.at_risk(treated)
+    control, exposed = sets.at_risk(risk * (1 - treated)), sets.at_risk(risk * treated)
     seen = dot(sets.weight * sets.event, treated)
 
-    def score(beta: float) -> tuple[float, float]:
-        risk = exposed * math.exp(beta)
-        p = risk / (control + risk)
+    def score(beta: float, firth: float = firth) -> tuple[float, float]:
+        raised = exposed * math.exp(beta)
+        p = raised / (control + raised)
         expected = sets.slot_weight * p
-        return seen - float(expected.sum()), dot(expected, 1 - p)
+        gradient, information = seen - float(expected.sum()), dot(expected, 1 - p)
+        if firth and information > 0:
+            gradient += firth * (0.5 - dot(expected * p, 1 - p) / information)
+        return gradient, information
 
     low, high = -LARGEST, LARGEST
     rounding = 1e-12 * sets.slot_weight.sum()
-    rises, falls = score(high)[0] > -rounding, score(low)[0] < rounding
-    if rises or falls:
-        return (math.nan if rises and falls else math.inf if rises else -math.inf), 0.0
+    rises, falls = score(high, 0.0)[0] > -rounding, score(low, 0.0)[0] < rounding
+    if rises and falls:
+        return math.nan, 0.0
+    if (rises or falls) and not firth:
+        return math.inf if rises else -math.inf, 0.0
     return falling_root(score, 0.0, low, high)
 
 

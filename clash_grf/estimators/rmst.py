@@ -11,18 +11,23 @@ import numpy as np
 from clash_grf.core.arrays import Floats, dot
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
-from clash_grf.core.kaplan_meier import SurvivalCurve, curve_on
+from clash_grf.core.kaplan_meier import TIED, SurvivalCurve, curve_on, time_steps
+from clash_grf.core.notes import Note
 from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.estimators.base import Estimator, Weighting
-from clash_grf.estimators.guards import NoSignal, guarded, noted, unmeasurable
+from clash_grf.estimators.guards import NoSignal, guarded, noted
 from clash_grf.estimators.prognosis import Prognosis
 from clash_grf.estimators.residuals import Residuals
 from clash_grf.estimators.risk_sets import relative_risk
 from clash_grf.estimators.rmst_adjusted import restricted_residuals
 from clash_grf.estimators.score import balanced_weight, score_test, with_coefficient
+from clash_grf.estimators.sparse import constant_arms_test
 from clash_grf.estimators.sums import ARMS, by_arm
 from clash_grf.estimators.wald import wald_test
+
+#: The most of an arm that one last event may stand for, and take its curve to zero.
+LAST_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,9 @@ class RMST(Spec, Estimator):
     """The difference in mean event-free time up to the outcome's `horizon`.
 
     It is the area between the arms' weighted Kaplan-Meier curves, in the units of
-    time, and does not assume proportional hazards. Where an arm's follow-up ends
-    before the horizon the weighted test gives no signal, and the pooled test uses
-    the longest time that both arms reach.
+    time, and does not assume proportional hazards. A curve that has reached zero is
+    known up to the horizon. Where an arm's follow-up otherwise ends too soon, the
+    test uses the longest time that both arms reach, and a note says so.
     """
 
     kinds: ClassVar[tuple[Kind, ...]] = ("survival",)
@@ -46,7 +51,7 @@ class RMST(Spec, Estimator):
         """Each row's influence on the restricted mean of both arms together."""
         assert trial.event is not None
         event, ones = trial.event, np.ones(len(trial))
-        grid, step = np.unique(trial.y, return_inverse=True)
+        grid, step = time_steps(trial.y)
         curve = curve_on(grid, step, event, ones)
         horizon = min(_horizon(trial), _reach(curve, ones))
         if not np.any(event & (trial.y < horizon)):
@@ -70,15 +75,20 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
     event, treated, w = trial.event, trial.treated, weighting.weight
     calibrated = weighting.variance == "calibrated"
     fitted = balanced_weight(trial, w) if calibrated else w
-    grid, step = np.unique(trial.y, return_inverse=True)
+    grid, step = time_steps(trial.y)
     in_arm = (fitted * (1 - treated), fitted * treated)
     curves = [curve_on(grid, step, event, weight) for weight in in_arm]
     reach = [_reach(curve, weight) for curve, weight in zip(curves, in_arm)]
-    horizon, notes = _usable_horizon(_horizon(trial), reach, pooled=w.min() == 1)
+    horizon, notes = _usable_horizon(_horizon(trial), reach)
     if not np.any(event & (trial.y < horizon) & (w > 0)):
         among = "" if w.min() > 0 else " among the rows that carry weight"
         both = ", the longest time that both reach" if notes else ""
         raise NoSignal(f"neither arm has any events{among} before {horizon:g}{both}")
+
+    if weighting.adjusted and trial.covariates.columns:
+        risk = relative_risk(Prognosis("cox", True).predictor(trial))
+        left = restricted_residuals(trial, w, risk, horizon, treated.astype(np.intp))
+        return noted(score_test(trial.sign * left, trial, weighting), notes)
 
     means = [curve.restricted_mean(horizon) for curve in curves]
     estimate = trial.sign * (means[1] - means[0])
@@ -96,10 +106,7 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
 
     variances = by_arm(weighted * influence, treated)
     if variances.sum() * w.sum() <= (1e-12 * horizon) ** 2:
-        raise unmeasurable(
-            "the times that carry weight have no variance within the arms",
-            harmful=estimate > 1e-12 * horizon,
-        )
+        return noted(constant_arms_test(estimate, trial, weighting, horizon), notes)
     if weighting.variance == "kish":
         variances *= by_arm(w * w, treated) / by_arm(w, treated)
     found = wald_test(estimate, variances.sum(), lambda: weighted, trial, weighting)
@@ -107,34 +114,34 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
 
 
 def _reach(curve: SurvivalCurve, weight: Floats) -> float:
-    """The last time at which an arm has half of a typical weight still at risk.
+    """The time up to which an arm's curve is known.
 
-    Rows of next to no weight must not count as follow-up. Nor may a curve that
-    falls to zero, unless nobody was censored: otherwise one death in the last row
-    at risk would stand for everyone censored before it, with no variance.
+    That is the last at which half of a typical weight is still at risk, since rows of
+    next to no weight must not count as follow-up. A curve that then falls to zero is
+    known for ever, unless one event stands for a great many who were censored.
     """
     total = weight.sum()
-    least = dot(weight, weight) / total / 2
-    if total - curve.events.sum() < least:
+    typical = dot(weight, weight) / total
+    if total - curve.events.sum() < typical / 2:
         return math.inf
-    return float(curve.time[curve.at_risk >= least][-1])
+    at_risk = curve.at_risk
+    last = np.flatnonzero(at_risk >= typical / 2)[-1]
+    before = curve.survival[last - 1] if last else 1.0
+    ended = curve.survivors[last] < typical / 2
+    if ended and before * typical / at_risk[last] <= LAST_STEP:
+        return math.inf
+    return float(curve.time[last])
 
 
 def _usable_horizon(
-    horizon: float, reach: list[float], pooled: bool
+    horizon: float, reach: list[float]
 ) -> tuple[float, tuple[str, ...]]:
     last = min(reach)
-    if horizon <= last:
+    if horizon <= last * (1 + TIED):
         return horizon, ()
-    short = (
+    said = (
         f"the horizon, {horizon:g}, is beyond the {ARMS[reach.index(last)]} arm's "
-        "follow-up"
+        f"follow-up, so the restricted mean is taken up to {last:g}, the longest time "
+        "that both arms reach"
     )
-    if not pooled:
-        raise NoSignal(
-            f"{short}, which ends at {last:g} for the rows that carry weight"
-        )
-    return last, (
-        f"{short}, so the restricted mean is taken up to {last:g}, the longest time "
-        "that both arms reach",
-    )
+    return last, (Note(said, "short-horizon"),)

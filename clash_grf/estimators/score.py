@@ -59,11 +59,11 @@ def score_test(
     spread = math.sqrt(variance)
     information = variance * scale * scale
     z = total / spread
-    notes = () if clusters is None else _few_clusters(clusters, z)
+    notes = () if clusters is None else few_clusters(clusters, z)
     return Evidence(total / slope, spread / slope, z, information, notes)
 
 
-def _few_clusters(clusters: Clusters, z: float) -> tuple[str, ...]:
+def few_clusters(clusters: Clusters, z: float) -> tuple[str, ...]:
     """`z` cannot pass `sqrt(G - 1)`, which with few clusters is below some bounds."""
     count = np.count_nonzero(clusters.weight[0] + clusters.weight[1])
     if count > FEW_CLUSTERS:

@@ -232,3 +232,21 @@ def test_a_good_event_turns_the_sign(frame, r):
     for name, estimator in {"cox": Cox(), "rmst": RMST()}.items():
         found = evidence(estimator, frame, "time", "frequency", sign=1)
         assert -found.estimate == approx(r["ones"][name][0], abs=1e-6)
+
+
+def test_times_equal_but_for_rounding_are_tied_and_a_curve_at_zero_is_known(frame):
+    entry = np.random.default_rng(2).uniform(0, 500, len(frame))
+    rows = frame.assign(time=(entry + frame.time / 10) - entry)
+    rows.loc[(rows.arm == 1) & (rows.time > 0.65), ["time", "event"]] = 0.7, 1
+    code = """
+    library(survival)
+    curves <- survfit(Surv(time, event) ~ arm, d)
+    means <- summary(curves, rmean = 1.5)$table
+    list(cox = coef(coxph(Surv(time, event) ~ arm, d))[[1]],
+         rmst = unname(-diff(means[, grep("^.?rmean", colnames(means))])))
+    """
+    r = rscript(code, d=rows)
+    assert rows.time.nunique() > 2 * frame.time.nunique()
+    for name, estimator in {"cox": Cox(), "rmst": RMST()}.items():
+        found = evidence(estimator, rows, "time", "frequency", horizon=1.5)
+        assert found.estimate == approx(r[name], abs=1e-7) and not found.notes

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import clash_grf as cg
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.estimators import GLM, Cox
 from clash_grf.estimators.families import dispersion
@@ -101,3 +102,15 @@ def test_columns_with_a_level_for_nearly_every_row_are_refused():
         evidence(GLM("gaussian", adjust=["name"]), frame, "score", "calibrated")
     with pytest.raises(DataError, match="is continuous"):
         evidence(Cox(strata=["age"]), frame, "time", "calibrated")
+
+
+def test_an_exposure_that_a_file_stored_as_text(tmp_path):
+    frame = sample().assign(days=lambda rows: (365 * rows.years).astype(int))
+    frame.assign(days=frame.days.astype(str)).to_stata(tmp_path / "trial.dta")
+    plan = cg.Plan(
+        outcome=cg.Count("visits"),
+        treatment="arm",
+        delta=0.001,
+        estimator=GLM("poisson", "days"),
+    )
+    assert plan.analyze(tmp_path / "trial.dta").pooled.z == plan.analyze(frame).pooled.z

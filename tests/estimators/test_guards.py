@@ -1,4 +1,4 @@
-"""Data that support no test give no signal and a note, which alarms if they must."""
+"""Data that support no test give no signal and a note that says why."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ import clash_grf as cg
 from clash_grf.estimators import GLM, RMST, Cox, MeanDifference
 from clash_grf.estimators.guards import ALARM
 from clash_grf.rules import Schedule
-from tests.estimators.samples import PLAIN, VARIANCES, evidence, sample
+from tests.estimators.samples import HORIZON, PLAIN, VARIANCES, evidence, sample
 
 RATIOS = ("logistic", "poisson", "negative-binomial", "cox")
 EVENTS = {"ill": "ill", "visits": "visits", "time": "event"}
@@ -16,25 +16,9 @@ EVENTS = {"ill": "ill", "visits": "visits", "time": "event"}
 every_variance = pytest.mark.parametrize("variance", VARIANCES)
 
 
-def assert_silent(found, reason, alarm=False):
+def assert_silent(found, reason):
     assert (found.estimate, found.se, found.z, found.information) == (None, None, 0, 0)
-    assert reason in found.notes[0]
-    assert (ALARM in found.notes[0]) == alarm
-
-
-@every_variance
-@pytest.mark.parametrize("name", RATIOS)
-@pytest.mark.parametrize("turned", [False, True])
-@pytest.mark.parametrize("empty", [0, 1])
-def test_an_arm_with_no_events_alarms_only_if_that_is_harm(
-    name, variance, empty, turned
-):
-    (estimator, outcome), frame = PLAIN[name], sample()
-    frame.loc[frame.arm == empty, EVENTS[outcome]] = 0
-    sign = (-1 if outcome == "time" else 1) * (-1 if turned else 1)
-    found = evidence(estimator, frame, outcome, variance, frame.w, sign=sign)
-    arm = ("control", "treated")[empty]
-    assert_silent(found, f"the {arm} arm has no events", alarm=empty == turned)
+    assert reason in found.notes[0] and ALARM not in found.notes[0]
 
 
 @every_variance
@@ -54,56 +38,6 @@ def test_no_events_at_all(name, variance):
     frame = sample().assign(ill=0, visits=0, event=0)
     found = evidence(estimator, frame, outcome, variance)
     assert_silent(found, "neither arm has any events")
-
-
-@every_variance
-def test_an_arm_in_which_everyone_has_the_event(variance):
-    frame = sample()
-    frame.loc[frame.arm == 1, "ill"] = 1
-    found = evidence(GLM("logistic"), frame, "ill", variance)
-    assert_silent(found, "treated arm has no rows without the event", alarm=True)
-
-
-@pytest.mark.parametrize("name", RATIOS)
-def test_an_arm_whose_events_carry_next_to_no_weight(name):
-    (estimator, outcome), frame = PLAIN[name], sample()
-    faint = (frame.arm == 0) & (frame[EVENTS[outcome]] > 0)
-
-    def found(variance, weight):
-        return evidence(estimator, frame, outcome, variance, np.where(faint, weight, 1))
-
-    for variance in VARIANCES:
-        assert_silent(found(variance, 1e-12), "rows that carry weight", alarm=True)
-    for variance in ("frequency", "kish"):
-        wald = found(variance, 1e-4)
-        assert wald.estimate > 5 and wald.z < 2 and ALARM in wald.notes[-1]
-    score = found("calibrated", 1e-4)
-    assert 3 < score.z < 20 and not score.notes
-
-
-@every_variance
-@pytest.mark.parametrize("first", [0, 1])
-def test_cox_where_one_arm_ends_before_the_other_has_an_event(variance, first):
-    frame = sample().assign(event=1)
-    frame["time"] = frame.w + (frame.arm != first)
-    found = evidence(Cox(), frame, "time", variance)
-    assert_silent(found, "separation", alarm=first == 1)
-
-
-@every_variance
-def test_a_logistic_model_that_its_terms_separate(variance):
-    frame = sample()
-    frame["ill"] = (frame.age + frame.arm > 0.5) * 1
-    found = evidence(GLM("logistic", adjust=["age"]), frame, "ill", variance)
-    assert not found.has_signal and ALARM in found.notes[0]
-
-
-@pytest.mark.parametrize("variance", ["frequency", "kish"])
-@pytest.mark.parametrize("estimator", [MeanDifference(), GLM("gaussian")])
-def test_outcomes_that_are_constant_within_the_arms(estimator, variance):
-    frame = sample().assign(score=lambda rows: 0.1 + 0.7 * rows.arm)
-    found = evidence(estimator, frame, "score", variance, frame.w)
-    assert_silent(found, "no variance within the arms", alarm=True)
 
 
 @every_variance
@@ -150,11 +84,37 @@ def test_rmst_never_reaches_past_an_arms_follow_up(variance):
     frame = sample()
     cut = (frame.arm == 1) & (frame.time > 5)
     frame.loc[cut, ["time", "event"]] = 5, 0
-    weighted = evidence(RMST(), frame, "time", variance, frame.w)
-    assert_silent(weighted, "beyond the treated arm's follow-up")
-    pooled = evidence(RMST(), frame, "time", variance)
-    assert pooled.z == evidence(RMST(), frame, "time", variance, horizon=5).z
-    assert "taken up to 5" in pooled.notes[0]
+    for weight in (1, frame.w):
+        found = evidence(RMST(), frame, "time", variance, weight)
+        assert found.z == evidence(RMST(), frame, "time", variance, weight, horizon=5).z
+        assert "beyond the treated arm's follow-up" in found.notes[0]
+        assert "taken up to 5" in found.notes[0]
+
+
+@pytest.mark.parametrize("at_risk, known", [(3, False), (5, True)])
+def test_one_last_death_may_not_stand_for_most_of_an_arm(at_risk, known):
+    frame = sample()
+    treated = frame.index[frame.arm == 1]
+    frame.loc[treated, ["time", "event"]] = 1, 0
+    frame.loc[treated[:at_risk], "time"] = 2 + np.arange(at_risk)
+    frame.loc[treated[:at_risk], "event"] = 1
+    assert (evidence(RMST(), frame, "time", "frequency").notes == ()) == known
+
+
+@every_variance
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_the_units_of_time_and_exposure_change_no_z(variance, unit):
+    frame = sample()
+    scaled = frame.assign(**{c: frame[c] * unit for c in ("time", "years", "score")})
+    for estimator, outcome in [
+        (Cox(), "time"),
+        (RMST(), "time"),
+        (GLM("gaussian", adjust=["age"]), "score"),
+        (GLM("poisson", "years"), "visits"),
+        (GLM("negative-binomial", "years"), "visits"),
+    ]:
+        found = evidence(estimator, scaled, outcome, variance, horizon=HORIZON * unit)
+        assert found.z == approx(evidence(estimator, frame, outcome, variance).z)
 
 
 RULES = [

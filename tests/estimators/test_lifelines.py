@@ -7,7 +7,7 @@ from pytest import approx
 
 from clash_grf.core.errors import PlanError
 from clash_grf.estimators import RMST, Cox
-from clash_grf.estimators.guards import ALARM
+from clash_grf.estimators.sparse import FIRTH
 from tests.estimators.samples import (
     HORIZON,
     VARIANCES,
@@ -78,11 +78,11 @@ def test_names_that_look_like_formulas_stay_names():
 @needs_lifelines
 @pytest.mark.parametrize("variance", VARIANCES)
 @pytest.mark.parametrize("model", [Cox(adjust=["late"]), Cox(strata=["late"])])
-def test_separation_within_levels_gives_no_signal_and_an_alarm(model, variance):
+def test_separation_within_levels_is_decided_on_the_score(model, variance):
     frame = sample(120).assign(event=1, late=lambda rows: (rows.age > 0) * 1)
     frame["time"] = frame.w + (1 - frame.arm) + 2 * frame.late
     found = evidence(model, frame, "time", variance)
-    assert not found.has_signal and ALARM in found.notes[0]
+    assert found.z > 6 and FIRTH in found.notes
 
 
 def test_only_adjusted_and_stratified_models_need_lifelines(monkeypatch):
