@@ -40,7 +40,7 @@ def mean_residuals(trial: Trial, prognosis: Prognosis) -> Residuals:
     t = np.broadcast_to(1.0, len(y)) if trial.exposure is None else trial.exposure
     if not t.any():
         raise NoSignal("every denominator is 0")
-    left = y - t * prognosis.predictor(trial)
+    left: Floats = y - t * prognosis.predictor(trial)
     left -= t * (left.sum() / t.sum())
     require_residuals(float(np.square(left).mean()), float(np.abs(y).mean()))
     scale = "difference in ratios" if rates else "difference in means"

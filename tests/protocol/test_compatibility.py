@@ -126,11 +126,11 @@ def test_progressive_evidence_runs_through_a_plan(estimator):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("estimator", ["logistic", "cox"])
-def test_all_events_in_the_treated_arm_is_a_warning_at_the_top(estimator, method):
+def test_all_events_in_the_treated_arm_stop_the_trial(estimator, method):
     frame = data(0).assign(ill=lambda f: f.ill * f.arm, event=lambda f: f.event * f.arm)
     look = plan(estimator, method=METHODS[method]).analyze(frame)
-    assert look.estimate is None and look.pooled.estimate is None
-    assert look.notes[0].startswith("WARNING") and "POSSIBLE HARM" in look.notes[0]
+    assert look.stop and look.pooled.estimate > 3
+    assert any("Firth" in note for note in look.notes)
     assert "no harm was detected" not in str(look)
 
 

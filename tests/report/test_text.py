@@ -39,12 +39,13 @@ def test_a_look_with_no_signal_at_all_says_that_nothing_was_tested():
     assert flat(plan().analyze(frame().assign(y=1))).startswith("REVIEW")
 
 
-def test_harm_that_a_model_cannot_measure_is_the_headline():
-    data = frame()
-    data["y"] = data.d * (data.y > 0)
-    design = plan(outcome=cg.Binary("y"), estimator=cg.GLM("logistic"))
+def test_harm_that_a_test_cannot_measure_is_the_headline():
+    data = frame().assign(ward=lambda rows: 2 * (rows.index % 2) + rows.d)
+    data["y"] += 5 * data.d
+    design = plan(cluster="ward")
     assert flat(design.analyze(data)).startswith("REVIEW")
-    assert flat(design.analyze(data.assign(d=1 - data.d))).startswith("CONTINUE")
+    assert "POSSIBLE HARM" in flat(design.analyze(data))
+    assert "POSSIBLE HARM" not in flat(design.analyze(data.assign(y=-data.y)))
 
 
 def test_a_crossing_is_still_shown_after_the_statistic_falls_back():
