@@ -75,6 +75,10 @@ class Calendar:
         """Whether data that seem to end before `day` could have been cut on it."""
         return False
 
+    def notes_on_last_day(self) -> list[str]:
+        """What is assumed in taking the data to have been cut on `last_day`."""
+        return []
+
     def news_by(self, day: float) -> int:
         return int(np.searchsorted(self.news, day + ROUNDING, "right"))
 
@@ -175,6 +179,16 @@ class _OfOutcomes(Calendar):
 
     def day_of(self, time: LookTime) -> float:
         return self._whole(super().day_of(time))
+
+    def notes_on_last_day(self) -> list[str]:
+        if not self.delay or not self.enrolled(self.last_day)[self.in_trial].all():
+            return []
+        return [
+            "Everyone who has entered seems to have an outcome, so these data are "
+            f"taken to be as of {self.shown(self.last_day)}, when the last fell due. "
+            "If some are still being followed, give the day of the cut with as_of= "
+            "(--as-of)."
+        ]
 
     def may_reach(self, day: float) -> bool:
         due = self.due[self.in_trial]

@@ -86,6 +86,7 @@ class Timeline:
             raise PlanError("as_of needs an outcome with entry= (--entry).")
         self._start, self._day, self.reached = 0.0, np.inf, float(len(cohort.trial))
         self.by_rows = plan.outcome.entry is None and plan.looks_by == "participants"
+        self._day_given = as_of is not None
         times: Any = plan.looks or ()
         if calendar is not None and not self.by_rows:
             self._day = calendar.last_day
@@ -190,6 +191,8 @@ class Timeline:
             if by_count:  # Those tied with the last count too.
                 reached = float(calendar.news_by(day))
         treated, control, counted = account(cohort, enrolled, trial)
+        if at is None and not self._day_given and calendar is not None:
+            notes += calendar.notes_on_last_day()
         if at is None and (doubt := self.doubtful_date):
             notes.append(concern("doubtful-date", doubt))
         return Snapshot(

@@ -120,6 +120,14 @@ def test_early_deaths_do_not_move_the_day_of_the_cut(data):
     assert_same(design().analyze(early), design().analyze(then))
 
 
+def test_a_file_with_nobody_waiting_says_what_day_it_is_taken_for(data):
+    def asks(look):
+        return any("as of 2024-07-26, when the last fell due" in n for n in look.notes)
+
+    assert asks(design().analyze(data))
+    assert not asks(design().analyze(data, as_of=DATES[2]))
+
+
 def test_times_weeks_and_times_of_day_give_the_looks_of_dates(data):
     expected = design().replay(data).looks
     hours = pd.to_timedelta(data.index % 24, "h")

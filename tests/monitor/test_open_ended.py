@@ -22,6 +22,7 @@ def test_every_day_is_a_look_with_the_bound_of_a_planned_one(path, rule):
         look = monitor.look(CALM[:size])
         assert (look.number, look.final, look.tests) == (number, False, same.tests)
     assert "Look 4, with no planned end" in str(look)
+    assert "one analysis" not in str(look).lower()
     assert monitor.look(CALM[:500]).number == 2 and len(monitor.looks) == 4
     assert monitor.verify(CALM[:700]).agrees
 

@@ -136,8 +136,8 @@ def test_all_events_in_the_treated_arm_stop_the_trial(estimator, method):
 
 @pytest.mark.parametrize("estimator", ["mean", "logistic", "cox", "rmst"])
 def test_efficacy_is_the_pooled_test_turned_and_changes_no_bound(estimator):
-    plain = plan(estimator).analyze(data(-1))
-    look = plan(estimator, efficacy=cg.Pocock(alpha=0.025)).analyze(data(-1))
+    plain = plan(estimator).replay(data(-1)).looks[-1]
+    look = plan(estimator, efficacy=cg.Pocock(alpha=0.025)).replay(data(-1)).looks[-1]
     assert look.efficacy.crossed and not look.stop
     assert look.efficacy.z == pytest.approx(-plain.pooled.z)
     assert look.efficacy.bound == pytest.approx(2.178, abs=0.01)  # Pocock's table.
