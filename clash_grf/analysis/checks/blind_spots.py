@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from clash_grf.analysis.harm_tests import StoppingTest
-from clash_grf.analysis.stage_one import Refitted, StageOne
+from clash_grf.analysis.result import Result
 from clash_grf.analysis.untested import TOTAL_WEIGHT
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import Note, concern, warning
@@ -23,55 +23,49 @@ from clash_grf.rules.base import Schedule
 #: With no estimate for more than this share of the rows, groups are not being watched.
 MOST_UNKNOWN = 0.5
 
+#: At an interim look with fewer participants, it is no fault that groups are too thin.
+TOO_FEW_FOR_GROUPS = 150
+
 _UNSEEN = "so this look could not have found a harm that is confined to a group"
 
 
-def _nobody_weighted(plan: Protocol, trial: Trial, first: StageOne | Refitted) -> bool:
-    """Whether Stage 1 did its work, and found too little sign of harm to test."""
-    least = LEAST_WEIGHT[plan.method.variance]
-    light = by_arm(first.weight, trial.treated).min() < least
-    return bool(light and _unknown(first) <= MOST_UNKNOWN)
+def with_total_weight(look: Result) -> Mapping[str, StoppingTest]:
+    """The tests, with the weight where the want of it leaves none that can stop."""
+    silent = all(test.se is None for test in look.tests.values() if test.binding)
+    if not (silent and _nobody_weighted(look)):
+        return look.tests
+    weight = {TOTAL_WEIGHT: float(look.stage_one.weight.sum())}
+    weighted = replace(look.weighted, details={**look.weighted.details, **weight})
+    return {**look.tests, "weighted": weighted}
 
 
-def with_total_weight(
-    plan: Protocol, trial: Trial, first: StageOne | Refitted, test: StoppingTest
-) -> StoppingTest:
-    """The weighted `test`, which shows its weight if the want of it left it silent."""
-    if test.se is not None or not _nobody_weighted(plan, trial, first):
-        return test
-    weight = {TOTAL_WEIGHT: float(first.weight.sum())}
-    return replace(test, details={**test.details, **weight})
-
-
-def unwatched_groups(
-    plan: Protocol,
-    trial: Trial,
-    first: StageOne | Refitted,
-    tests: Mapping[str, StoppingTest],
-) -> list[Note]:
+def unwatched_groups(look: Result) -> list[Note]:
     """Why the weighted test is blind. A scan sees groups without it."""
+    plan, scanned = look.plan, "scan" in look.tests
     if not plan.covariates:
         return []
-    scanned = "scan" in tests
-    widest = _widest_effect(plan, trial)
+    widest = _widest_effect(plan, look.snapshot.trial)
     if plan.delta >= widest > 0:
         said = (
             f"delta ({plan.delta:g}) is as large as any effect could be ({widest:g}), "
             f"so nobody gets weight{'' if scanned else ', and no group is watched'}. "
             "Check its units."
         )
-        return [(warning if scanned else concern)("delta-scale", said)]
+        return [
+            warning("delta-scale", said) if scanned else concern("delta-scale", said)
+        ]
     if scanned:
         return []
-    if (unknown := _unknown(first)) > MOST_UNKNOWN:
+    if (unknown := _unknown(look)) > MOST_UNKNOWN:
         whom = "anybody" if unknown == 1 else f"{unknown:.0%} of the participants"
         said = (
             f"Stage 1 could not estimate the effect for {whom}, {_UNSEEN}. The notes "
             "say why. Review the outcomes by arm in the groups that matter most."
         )
-        return [concern("no-effects", said)]
-    failed = tests["weighted"].se is None and tests["pooled"].se is not None
-    if failed and not _nobody_weighted(plan, trial, first):
+        early = look.n < TOO_FEW_FOR_GROUPS and not look.final
+        return [warning("no-effects", said) if early else concern("no-effects", said)]
+    failed = look.weighted.se is None and look.pooled.se is not None
+    if failed and not _nobody_weighted(look):
         said = (
             "Some participants may be harmed, but the weighted test could not be "
             f"computed, {_UNSEEN}. The notes say why. Review the outcomes by arm among "
@@ -81,14 +75,9 @@ def unwatched_groups(
     return []
 
 
-def few_clusters(
-    plan: Protocol,
-    trial: Trial,
-    tests: Iterable[StoppingTest],
-    pooled: Evidence,
-    schedule: Schedule,
-) -> list[Note]:
+def few_clusters(look: Result, pooled: Evidence, schedule: Schedule) -> list[Note]:
     """With `G` clusters the score test's `z` cannot pass `sqrt(G - 1)`."""
+    plan, trial, tests = look.plan, look.snapshot.trial, look.tests.values()
     if trial.cluster is None or plan.method.variance != "calibrated" or not pooled.se:
         return []
     count, rule = len(np.unique(trial.cluster)), plan.parts.rule
@@ -124,11 +113,19 @@ def slow_first_batch(plan: Protocol, pooled: Evidence) -> list[Note]:
     return [concern("first-batch", said)]
 
 
-def _unknown(first: StageOne | Refitted) -> float:
-    effects = first.fit.effects
-    unknown = np.isnan(effects.tau + effects.se)
+def _nobody_weighted(look: Result) -> bool:
+    """Whether Stage 1 did its work, and found too little sign of harm to test."""
+    weights = by_arm(look.stage_one.weight, look.snapshot.trial.treated)
+    light = weights.min() < LEAST_WEIGHT[look.plan.method.variance]
+    return bool(light and _unknown(look) <= MOST_UNKNOWN)
+
+
+def _unknown(look: Result) -> float:
+    """The share of the rows that have no estimated effect."""
+    fit = look.stage_one.fit
+    unknown = np.isnan(fit.effects.tau + fit.effects.se)
     # The first batch of `Progressive` has no earlier rows to learn from, by design.
-    later = unknown[first.fit.first_batch or 0 :]
+    later = unknown[fit.first_batch or 0 :]
     return float((later if len(later) else unknown).mean())
 
 

@@ -19,22 +19,14 @@ from clash_grf.rules.base import Schedule
 
 def checked(look: Result, pooled: Evidence, schedule: Schedule) -> Result:
     """`look` with what the checks find. `pooled` is its pooled test's evidence."""
-    plan, trial, first = look.plan, look.snapshot.trial, look.stage_one
-    notes = [
-        *look.remarks,
-        *_on_the_data(look),
-        *blind_spots.unwatched_groups(plan, trial, first, look.tests),
-    ]
+    notes = [*look.remarks, *_on_the_data(look), *blind_spots.unwatched_groups(look)]
     if not look.stop:
-        tests = look.tests.values()
         notes += design.earlier_crossings(look.earlier)
-        notes += blind_spots.few_clusters(plan, trial, tests, pooled, schedule)
-        notes += blind_spots.slow_first_batch(plan, pooled)
-    notes += design.plan_notes(plan)
-    weighted = blind_spots.with_total_weight(plan, trial, first, look.weighted)
-    return replace(
-        look, tests={**look.tests, "weighted": weighted}, remarks=in_order(notes)
-    )
+        notes += blind_spots.few_clusters(look, pooled, schedule)
+        notes += blind_spots.slow_first_batch(look.plan, pooled)
+    notes += design.plan_notes(look.plan)
+    tests = blind_spots.with_total_weight(look)
+    return replace(look, tests=tests, remarks=in_order(notes))
 
 
 def _on_the_data(look: Result) -> list[str]:

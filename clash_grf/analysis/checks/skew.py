@@ -24,7 +24,7 @@ APART = 2.6
 
 
 @dataclass(frozen=True)
-class _Shape:
+class Shape:
     """An arm's L-skewness, which no shift or scale changes, and its variance a row."""
 
     skewness: float
@@ -45,7 +45,7 @@ def unequal_skew(trial: Trial) -> list[Note]:
     if _skewness_of_mean(harm[arms[wider]]) * (-1 if wider else 1) < SKEWED:
         return []
     control, treated = (
-        _shape(harm[rows], None if trial.cluster is None else trial.cluster[rows])
+        l_skewness(harm[rows], None if trial.cluster is None else trial.cluster[rows])
         for rows in arms
     )
     variance = max(control.variance, treated.variance)
@@ -60,7 +60,7 @@ def _skewness_of_mean(values: Floats) -> float:
     return dot(centred * centred, centred) / dot(centred, centred) ** 1.5
 
 
-def _shape(values: Floats, cluster: Integers | None) -> _Shape:
+def l_skewness(values: Floats, cluster: Integers | None) -> Shape:
     """With `u` the share below a value, the second and third L-moments integrate
     `u (1 - u)` and `u (1 - u) (2 u - 1)` over the values (Hosking 1990)."""
     order, size = np.argsort(values), len(values)
@@ -72,7 +72,7 @@ def _shape(values: Floats, cluster: Integers | None) -> _Shape:
     influence -= influence.mean()
     if cluster is not None:
         influence = np.bincount(cluster[order], influence).astype(float)
-    return _Shape(skewness, dot(influence, influence) / size, size)
+    return Shape(skewness, dot(influence, influence) / size, size)
 
 
 def _said(trial: Trial, wider: int) -> str:
