@@ -6,7 +6,15 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from clash_grf.cli.values import marks, names, number_or_text, numbers, text
+from clash_grf.cli.values import (
+    codes,
+    limits,
+    marks,
+    names,
+    number_or_text,
+    numbers,
+    text,
+)
 
 #: By the flag's name in snake case: its placeholder, choices or `bool`; how its text
 #: is read; and its help.
@@ -42,6 +50,11 @@ ESSENTIALS: Flags = {
 
 DESIGN: Flags = {
     "event_level": ("LEVEL", text, "the level that counts as the event"),
+    "label": ("TEXT", text, "the outcome's name in reports"),
+    "missing": ("A,B", codes, "the outcome's codes for a missing value, such as -99,U"),
+    "blank": (("no", "missing"), str, "what an empty cell of a yes-or-no flag means"),
+    "cap": ("HIGH|LOW,HIGH", limits, "winsorise a continuous outcome or a count"),
+    "where": ("RULE", text, 'use only the rows that meet a rule, such as "SAFFL = Y"'),
     "alpha": ("NUMBER", float, "the one-sided chance of a false stop (default: 0.05)"),
     "method": (
         ("scan", "default", "paper"),

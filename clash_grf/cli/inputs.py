@@ -19,7 +19,7 @@ from clash_grf.protocol.method import NAMED
 _REQUIRED = ("outcome", "treatment", "delta")
 _AS_GIVEN = (
     "treatment treated control covariates delta looks looks_by propensity cluster id "
-    "seed title"
+    "seed title where"
 ).split()
 
 
@@ -67,6 +67,9 @@ def _from_flags(options: Namespace) -> cg.Plan:
 def _outcome(options: Namespace) -> Any:
     kind = options.kind or ("time-to-event" if options.event else "continuous")
     shared = given(options, ["harm", "event_level", "entry", "delay", "unit"])
+    shared |= given(options, ["label", "missing", "blank", "cap"])
+    unfit = ["cap"] if kind in ("binary", "time-to-event") else ["blank"]
+    refuse(options, unfit, f"with a {kind} outcome: say which it is with --kind")
     if kind != "time-to-event":
         if options.entry is None:
             refuse(options, ["unit"], "without --entry")

@@ -30,6 +30,22 @@ def number_or_text(given: str) -> float | str:
     return text(given)
 
 
+def codes(given: str) -> list[float | str]:
+    """Numbers or words between commas."""
+    return [number_or_text(name) for name in names(given)]
+
+
+def limits(given: str) -> float | tuple[float | None, ...]:
+    """An upper limit, or a lower and an upper one, of which either may be left out."""
+    if re.search(r",0\d\d", given):
+        raise ArgumentTypeError("write 1000, with no commas inside a number")
+    try:
+        ends = tuple(float(end) if end.strip() else None for end in given.split(","))
+        return ends if len(ends) > 1 else float(given)
+    except ValueError:
+        raise ArgumentTypeError(f"takes 500 or 0,500, not {given!r}")
+
+
 def marks(given: str) -> list[float | str]:
     """Counts, times or dates between commas."""
     if any(re.fullmatch(r"0\d\d", name) for name in names(given)):

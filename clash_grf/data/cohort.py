@@ -20,7 +20,7 @@ from clash_grf.data.covariates import Covariates
 from clash_grf.data.entries import Entries, in_order_of_entry, read_entries
 from clash_grf.data.filters import filter_columns, filtered
 from clash_grf.data.findings import Finding
-from clash_grf.data.frames import as_frame, find_column, label_of
+from clash_grf.data.frames import LENIENT, as_frame, find_column, label_of
 from clash_grf.data.outcomes import Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.rates import with_exposure
@@ -46,8 +46,6 @@ class Roles:
     #: Whether the rows must be in order of arrival.
     in_order: bool = False
     where: str | None = None
-    #: Whether what release 0.1.0 accepted, and is now refused, is only a concern.
-    lenient: bool = False
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -134,7 +132,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         *misreadings.of_outcome(frame, outcome, y, follow_up, arms.codes <= TREATED),
     ]
     for finding in findings:
-        if finding.refuses and not roles.lenient:
+        if finding.refuses and not frame.attrs.get(LENIENT):
             raise DataError(str(finding.note(np.flatnonzero(finding.rows))))
     uncapped = y[rows]
     if outcome.limits is not None:

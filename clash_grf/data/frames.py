@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from clash_grf.core.errors import DataError, did_you_mean, listed
-from clash_grf.files.attributes import LABELS
+from clash_grf.files.attributes import LABELS, with_codes_as_text
 from clash_grf.files.spellings import folded
 from clash_grf.r.host import as_r_has_it
+
+#: The key in `DataFrame.attrs` that turns a misreading's refusal into a concern.
+LENIENT = "lenient"
 
 
 def as_frame(data: Any, columns: Iterable[Hashable] | None = None) -> pd.DataFrame:
@@ -46,6 +49,17 @@ def as_frame(data: Any, columns: Iterable[Hashable] | None = None) -> pd.DataFra
         f"the data is of type {type(data).__name__}, which is not a table: pass a "
         "pandas DataFrame, a file's path, a dict of columns or an R data.frame"
     )
+
+
+def as_first_released(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame`, to be read as release 0.1.0 read it, for a record that it began.
+
+    That record's plan cannot change, so a refusal whose remedy is a new setting would
+    end its trial. Such a refusal becomes a concern.
+    """
+    marked = with_codes_as_text(frame).copy(deep=False)
+    marked.attrs = {**marked.attrs, LENIENT: True}
+    return marked
 
 
 def _from_columns(data: Mapping[Any, Any]) -> pd.DataFrame:

@@ -31,7 +31,12 @@ _ARM_NAMES = "treatment treated arm trt treat rx variant allocation group".split
 _ARM_NAMES += ["trt01a", "trta", "trt01p", "trtp"]
 _OUTCOME_NAMES = ["outcome", "y", "endpoint", "response", "aval"]
 _CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
-_KINDS = dict(zip(("continuous", "binary", "count", "time-to-event"), TYPES["outcome"]))
+_KINDS = {
+    "continuous": "Continuous",
+    "binary": "Binary",
+    "count": "Count",
+    "time-to-event": "TimeToEvent",
+}
 
 
 def draft_plan(

@@ -6,13 +6,14 @@ import pytest
 
 import clash_grf as cg
 from clash_grf.data.cohort import read_cohort
+from clash_grf.data.frames import as_first_released
 from clash_grf.data.missing_codes import far_codes
 from tests.data.samples import concerns, people, plan
 
 
-def noted(plan, data, **roles):
+def noted(plan, data):
     """The level of each note that reading the data raises, by its code."""
-    cohort = read_cohort(data, replace(plan.roles, **roles))
+    cohort = read_cohort(data, plan.roles)
     notes = cohort.notes(slice(None), cohort.trial)
     return {note.code: note.level for note in notes if type(note) is not str}
 
@@ -29,7 +30,7 @@ def test_cnsr_is_refused_until_its_coding_is_given():
     data["CNSR"] = 1 - data.bled
     with pytest.raises(cg.DataError, match="ADaM.*event_level=0"):
         survival("cnsr").analyze(data)
-    assert noted(survival("CNSR"), data, lenient=True) == {
+    assert noted(survival("CNSR"), as_first_released(data)) == {
         "censoring-column": "concern"
     }
 
@@ -96,7 +97,7 @@ def test_outcomes_on_rows_with_no_arm_are_not_dropped_in_silence():
     with pytest.raises(cg.DataError, match='no arm in 200 rows.*"record_id" repeat'):
         plan(id="record_id").analyze(data)
     doubt = {"outcome-without-arm": "concern"}
-    assert noted(plan(id="record_id"), data, lenient=True) == doubt
+    assert noted(plan(id="record_id"), as_first_released(data)) == doubt
     assert noted(plan(), data) == doubt
     assert not noted(plan(where="arm is not missing"), data)
     data.loc[200:, "sbp"] = np.nan
@@ -116,7 +117,7 @@ def test_a_ticked_box_is_refused_until_blank_is_explained(tick, outcome):
     data["flag"] = np.where(data.bled, tick, None)
     with pytest.raises(cg.DataError, match='blank="no"'):
         plan(outcome).analyze(data)
-    assert noted(plan(outcome), data, lenient=True) == {"blank-flag": "concern"}
+    assert noted(plan(outcome), as_first_released(data)) == {"blank-flag": "concern"}
     assert plan(replace(outcome, blank="no")).analyze(data).n == 200
     assert not noted(plan(replace(outcome, blank="missing")), data)
 
