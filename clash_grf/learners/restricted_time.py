@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Floats
-from clash_grf.core.kaplan_meier import curve_on
+from clash_grf.core.kaplan_meier import curve_on, time_steps
 from clash_grf.data.trial import Trial
 from clash_grf.learners.base import CannotFit
 
@@ -38,7 +38,7 @@ def pseudo_values(time: Floats, event: Booleans, horizon: float) -> Floats:
 
     With no censoring this is `min(time, horizon)`.
     """
-    grid, step = np.unique(time, return_inverse=True)
+    grid, step = time_steps(time)
     curve = curve_on(grid, step, event, np.ones(len(time)))
     influence = curve.influence(horizon, step, event)
     return curve.restricted_mean(horizon) + len(time) * influence

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, dot
-from clash_grf.core.kaplan_meier import curve_on
+from clash_grf.core.kaplan_meier import curve_on, time_steps
 from clash_grf.core.printing import figure
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.guards import LEAST_EFFECTIVE
@@ -106,7 +106,7 @@ def _restricted_mean(
 ) -> Mean | None:
     assert trial.event is not None and trial.horizon is not None
     event, influence = trial.event[inside], np.zeros(len(trial))
-    grid, step = np.unique(trial.y[inside], return_inverse=True)
+    grid, step = time_steps(trial.y[inside])
     curve = curve_on(grid, step, event, weight[inside])
     if grid[-1] < trial.horizon and curve.survival[-1] > 0:
         return None

@@ -155,6 +155,8 @@ def ate_after_partial_stop(
     noted = account(cohort, slice(None), trial)[2]
     # With no chance of treatment given, there is no planned allocation to warn of.
     aside = (n.text for n in map(Note.of, noted) if n.level == "info")
+    found_in_data = map(Note.of, cohort.notes(slice(None), trial))
+    doubts = (n.line for n in found_in_data if n.level != "info")
     return PartialStopEffect(
         estimate=whole.estimate,
         se=whole.se,
@@ -166,7 +168,7 @@ def ate_after_partial_stop(
         in_group=in_group,
         others=others,
         scale=f"{effects.scale_of(trial)}, positive for {outcome.harm_in_words}",
-        notes=(*_NOTES, *aside),
+        notes=(*doubts, *_NOTES, *aside),
     )
 
 
