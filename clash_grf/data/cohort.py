@@ -21,7 +21,7 @@ from clash_grf.data.entries import Entries, in_order_of_entry, read_entries
 from clash_grf.data.filters import filter_columns, filtered
 from clash_grf.data.findings import Finding
 from clash_grf.data.frames import LENIENT, as_frame, find_column, label_of
-from clash_grf.data.outcomes import Outcome
+from clash_grf.data.outcomes import Binary, Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.rates import with_exposure
 from clash_grf.data.survival import FollowUp, TimeToEvent
@@ -127,8 +127,10 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         )
     rows: Rows = slice(None) if used.all() else used
     ids = None if roles.id is None else find_column(frame, roles.id, "id")
+    # Under blank="no", even those who were never randomised have an outcome of 0.
+    entered = y == 1 if isinstance(outcome, Binary) and outcome.blank == "no" else known
     findings = [
-        *_on_rows(frame, roles, ids, used, known & (arms.codes == NO_ARM)),
+        *_on_rows(frame, roles, ids, used, entered & (arms.codes == NO_ARM)),
         *misreadings.of_outcome(frame, outcome, y, follow_up, arms.codes <= TREATED),
     ]
     for finding in findings:

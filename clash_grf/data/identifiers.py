@@ -173,8 +173,8 @@ def _explained(
             return True
     for place in places:
         within = _codes(place)
-        pairs = np.where(codes < 0, -1, codes * (within.max() + 2) + within + 1)
-        if not _repeats(pairs, used).any():
+        pairs = codes * (within.max() + 2) + within + 1
+        if pd.Index(pairs[used & (codes >= 0)]).is_unique:
             return True
     return False
 
@@ -202,5 +202,6 @@ def _declared_codes(series: pd.Series) -> Integers:
 def _repeats(codes: Integers, used: Booleans) -> Booleans:
     present = used & (codes >= 0)
     repeats = np.zeros(len(codes), bool)
-    repeats[present] = pd.Index(codes[present]).duplicated()
+    if np.bincount(codes[present]).max(initial=0) > 1:
+        repeats[present] = pd.Index(codes[present]).duplicated()
     return repeats

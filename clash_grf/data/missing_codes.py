@@ -52,7 +52,9 @@ def far_codes(values: Floats) -> list[float]:
         elif code < 0 <= low and not ((distinct > -7) & (distinct < 0)).any():
             apart = gap > 1 or repeats or code <= -99
         else:
-            apart = gap > (0.5 if repeats and _rounded(abs(code)) in _NINES else 1)
+            # A long tail often ends on one value such as 97, and seldom on several.
+            nines = _rounded(abs(code)) in _NINES
+            apart = gap > (3, 1, 0.5)[int(repeats) + int(nines)]
         if apart and not (prices and code > 0):
             found.append(code)
     return found

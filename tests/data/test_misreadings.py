@@ -122,6 +122,12 @@ def test_a_ticked_box_is_refused_until_blank_is_explained(tick, outcome):
     assert not noted(plan(replace(outcome, blank="missing")), data)
 
 
+def test_an_empty_flag_on_a_row_with_no_arm_is_no_outcome():
+    data = people().assign(flag=lambda d: np.where(d.bled, "Y", None))
+    data.loc[:9, ["arm", "flag"]] = np.nan
+    assert not noted(plan(cg.Binary("flag", blank="no")), data)
+
+
 @pytest.mark.parametrize("kind", [cg.Binary, cg.Continuous, cg.Count])
 def test_ones_and_blanks_are_a_concern(kind):
     data = people().replace({"bled": {0: np.nan}})
@@ -160,6 +166,7 @@ def test_codes_are_noticed_in_times_events_and_covariates():
         (range(0, 53), [99, 99], [99]),
         (range(100, 140), [-1], [-1]),
         (range(40, 91), [99, 99], []),
+        (range(0, 40), [97], []),
         (range(-80, 80), [-99], []),
         (range(0, 30), [-1, -1], []),
         ([0, 19, 49] * 20, [99, 99], []),
