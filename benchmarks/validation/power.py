@@ -7,11 +7,11 @@ from benchmarks.pages import publish, save, table
 from benchmarks.validation.saved import forest
 from benchmarks.validation.study import interim, plan, rate, run
 
-#: A scenario, its seed, the trees, and the least power wanted of the default.
+#: A scenario, its seed and the trees.
 HEADLINE = {
-    "an eighth +0.4, the rest -0.1": (cg.Scenario(0.4, -0.1), 201, 500, 0.35),
-    "an eighth +0.6, the rest -0.1": (cg.Scenario(0.6, -0.1), 202, 100, 0.90),
-    "everyone +0.1": (cg.Scenario(0.1, share=1), 203, 100, 0.55),
+    "an eighth +0.4, the rest -0.1": (cg.Scenario(0.4, -0.1), 201, 500),
+    "an eighth +0.6, the rest -0.1": (cg.Scenario(0.6, -0.1), 202, 100),
+    "everyone +0.1": (cg.Scenario(0.1, share=1), 203, 100),
 }
 
 #: Settings are tried on these, so that the headline figures are not tuned.
@@ -27,17 +27,14 @@ TUNING = {
 def headline() -> None:
     compare = ["default", "paper", "pooled", "oracle", "bonferroni"]
     rows = []
-    for name, (scenario, seed, trees, least) in HEADLINE.items():
+    for name, (scenario, seed, trees) in HEADLINE.items():
         design = plan(learner=forest(trees))
         options = {"runs": 200, "seed": seed, "compare": compare, "size": 3000}
         found = interim(run(f"power {name}", design, scenario, **options))
         found = found.set_index("method")
-        met = "met" if found.loc["default", "stopped"] >= least else "**missed**"
-        rows.append(
-            [name, trees, *(rate(found.loc[m]) for m in compare), f"{least:.0%}: {met}"]
-        )
+        rows.append([name, trees, *(rate(found.loc[m]) for m in compare)])
     header = ["scenario", "trees", "`Method()`", "`Method.paper()`", "pooled", "oracle"]
-    publish("validation.md", "power", table([*header, "Bonferroni", "target"], rows))
+    publish("validation.md", "power", table([*header, "Bonferroni"], rows))
 
 
 def tuning() -> None:

@@ -9,7 +9,6 @@ import pytest
 
 import clash_grf as cg
 from clash_grf.subgroups.scan.result import ScanResult
-from clash_grf.subgroups.scan.settings import Scan
 from tests import plans
 from tests.plans import frame
 
@@ -113,8 +112,9 @@ def test_every_estimator_finds_the_group_and_its_effect(outcome, estimator, trut
     found = design.analyze(outcomes()).scan.groups[0]
     assert found.rule == GROUP and 0 < found.lower_bound < truth
     assert found.effect.estimate == pytest.approx(truth, abs=3 * found.effect.se)
-    rest = design.analyze(outcomes().query("x2 == 0")).scan
-    assert not rest.crossed and "hazard" not in rest.ruled_out.scale
+    helped = outcomes().query("x1 == 1 and x2 == 1").eval("d = 1 - d")
+    scan = design.analyze(helped).scan
+    assert not scan.crossed and "hazard" not in scan.ruled_out.scale
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_every_kind_of_rule_stops_for_harm_and_not_for_benefit(rule):
 
 def test_false_stops_hold_for_rare_events_with_unequal_arms():
     design = plan(outcome=cg.Binary("y"), propensity=0.2, looks=[400], delta=0.01)
-    design = replace(design, method=cg.Method(subgroups=Scan(share=1)))
+    design = replace(design, method=cg.Method(subgroups=cg.Scan(share=1)))
     design = replace(design, rule=cg.AlphaSpending(alpha=0.2))
     found = cg.simulate(
         design,
@@ -192,10 +192,10 @@ def test_with_no_covariates_the_pooled_test_stands_alone():
 @pytest.mark.parametrize(
     "make, words",
     [
-        (lambda: Scan(share=0), "share must be above 0"),
-        (lambda: Scan(depth=4), "depth must be 1, 2 or 3"),
-        (lambda: Scan(smallest=0), "smallest must be a whole number"),
-        (lambda: cg.Method(subgroups=Scan), "subgroups must be Scan"),
+        (lambda: cg.Scan(share=0), "share must be above 0"),
+        (lambda: cg.Scan(depth=4), "depth must be 1, 2 or 3"),
+        (lambda: cg.Scan(smallest=0), "smallest must be a whole number"),
+        (lambda: cg.Method(subgroups=cg.Scan), "subgroups must be Scan"),
         (lambda: plan(rule=cg.SPRT(log_likelihood_ratio=abs)), "pairs rows in order"),
     ],
 )
@@ -252,3 +252,11 @@ def test_awkward_trials_give_a_result_that_agrees_with_itself(rule, seed):
     for found in scan.strongest:
         assert found.size == found.group.contains(data).sum() >= 20
         assert found.crossed == (found.lower_bound > 0)
+
+
+def test_a_plan_file_holds_the_scan(tmp_path):
+    design = plan(method=cg.Method(subgroups=cg.Scan(0.5, depth=2, smallest=50)))
+    cg.write_plan(design, tmp_path / "plan.toml")
+    assert cg.read_plan(tmp_path / "plan.toml") == design
+    look = design.analyze(frame(effect=1))
+    assert [test.alpha for test in look.tests.values()] == [0.025, 0.0125, 0.0125]

@@ -45,17 +45,14 @@ def by_draws(searched: Searched, level: float, seed: int, thorough: bool) -> Cro
 
     `thorough` spends more draws on the p-value and the bounds, not on the decision.
     """
-    sums, rows = searched.sums, len(searched.trial)
-    families, largest, tail = searched.by_family()
+    rows, families = len(searched.trial), [c.groups for c in searched.contenders]
     # A stream of its own at each look, apart from those of the folds and the forests.
     rng = np.random.default_rng([seed, 3, rows])
-    draw = partial(searched.scores.maxima(searched.groups), rng=rng)
-    shares = sums.shares[families]
-    found = calibrate(largest, shares, level, tail, draw, rows if thorough else None)
-    bounds = np.full(len(sums), np.inf)
-    position = np.searchsorted(families, sums.family[searched.groups])
+    draw = partial(searched.scores.maxima(families), rng=rng)
+    setting = (searched.largest, searched.shares, level, searched.tail)
+    found = calibrate(*setting, draw, rows if thorough else None)
     # A group that fared better than its controls is never named, however rare that is.
-    bounds[searched.groups] = np.maximum(found.bounds, 0)[position]
+    bounds = np.maximum(searched.by_group(found.bounds), 0)
     crossed = searched.scores.z > bounds
     p_value = found.p_value if crossed.any() or found.p_value > level else 1.0
     return Crossing(p_value, level, crossed, bounds, found.draws)

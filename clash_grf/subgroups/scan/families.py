@@ -32,7 +32,10 @@ PAIR_GRIDS = (_both_ends(15, 30, 40, 50), _both_ends(25, 50), MEDIAN)
 MOST_GROUPS = 12_000
 MOST_TABLES = 1_000
 
-SHARES = {"everyone": 0.35, "one": 0.22, "band": 0.04, "two": 0.12, "three": 0.27}
+SHARES = {"everyone": 0.4, "one": 0.13, "band": 0.03, "two": 0.08, "three": 0.12}
+
+#: The share of the groups that `suspects.py` picks from those families.
+SUSPECTS_SHARE = 0.24
 
 
 @dataclass(frozen=True, eq=False)

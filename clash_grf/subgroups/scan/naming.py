@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import logit
 
 from clash_grf.core.arrays import Booleans, Floats
-from clash_grf.data.trial import Trial
 from clash_grf.subgroups.effects import Effect
 from clash_grf.subgroups.scan.crossing import Crossing
 from clash_grf.subgroups.scan.result import ArmSummary, ScannedGroup
@@ -70,10 +69,7 @@ def _costs(searched: Searched, crossing: Crossing) -> Floats:
     """Each group's squared bound; the tail bound's, where some group has none."""
     if np.isfinite(crossing.bounds[searched.groups]).all():
         return crossing.bounds**2
-    families, _, tail = searched.by_family()
-    costs = np.full(len(searched.sums.shares), np.inf)
-    costs[families] = 2 * tail.costs
-    return costs[searched.sums.family]
+    return searched.by_group(searched.tail.bounds(1.0)) ** 2
 
 
 def _described(
@@ -98,8 +94,8 @@ def _described(
         group=searched.sums.group(group),
         size=int(inside.sum()),
         share=float(inside.mean()),
-        treated=_arm(trial, inside & (trial.treated == 1)),
-        control=_arm(trial, inside & (trial.treated == 0)),
+        treated=ArmSummary.of(trial, inside & (trial.treated == 1)),
+        control=ArmSummary.of(trial, inside & (trial.treated == 0)),
         effect=Effect(effect(z), se, (effect(z - _Z_95), effect(z + _Z_95))),
         z=z,
         bound=bound,
@@ -119,12 +115,3 @@ def _log_hazard_ratio(step: float, chance: float, sign: int) -> float:
     if not 0 < share < 1:
         return step
     return min(step, float(logit(share) - logit(chance)), key=abs)
-
-
-def _arm(trial: Trial, rows: Booleans) -> ArmSummary:
-    size, y = int(rows.sum()), trial.y[rows]
-    if trial.event is not None:
-        return ArmSummary(size, int(trial.event[rows].sum()), None)
-    events = int(y.sum()) if trial.kind == "binary" else None
-    total = size if trial.exposure is None else trial.exposure[rows].sum()
-    return ArmSummary(size, events, float(y.sum() / total) if total else None)

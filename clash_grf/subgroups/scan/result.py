@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from clash_grf.core.arrays import Booleans
 from clash_grf.core.spec import settings
 from clash_grf.data.groups import Group
+from clash_grf.data.trial import Trial
 from clash_grf.subgroups.effects import Effect
 
 
@@ -26,6 +28,15 @@ class ArmSummary:
     size: int
     events: int | None
     mean: float | None
+
+    @classmethod
+    def of(cls, trial: Trial, rows: Booleans) -> ArmSummary:
+        size, y = int(rows.sum()), trial.y[rows]
+        if trial.event is not None:
+            return cls(size, int(trial.event[rows].sum()), None)
+        events = int(y.sum()) if trial.kind == "binary" else None
+        total = size if trial.exposure is None else trial.exposure[rows].sum()
+        return cls(size, events, float(y.sum() / total) if total else None)
 
 
 @dataclass(frozen=True)

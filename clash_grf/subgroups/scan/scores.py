@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -78,13 +80,13 @@ class Scores:
         # Trials fix the number of treated clusters, which adds this to the variance.
         return both[:, 0], both.max(axis=1) * len(e) / max(len(e) - 1, 1)
 
-    def maxima(self, groups: Integers) -> Draws:
-        """The source of each family's largest z among `groups`, under new arms."""
+    def maxima(self, families: Sequence[Integers]) -> Draws:
+        """The source of the largest z among each family's groups, under new arms."""
         return Draws(
             self.sums,
-            groups,
+            families,
             self.residual,
-            self._randomised[groups],
+            self._randomised,
             None if self._even else self._chance,
             self._unit,
         )
@@ -98,9 +100,9 @@ class Draws:
 
     Args:
         sums: All groups.
-        groups: Those that are searched, in order.
+        families: Each family's groups.
         residual: `r`.
-        randomised: The part of each searched group's `V` that no draw changes.
+        randomised: The part of each group's `V` that no draw changes.
         chance: Each unit's propensity; `None` where all are a half.
         unit: Each row's cluster, where clusters are drawn.
     """
@@ -108,18 +110,18 @@ class Draws:
     def __init__(
         self,
         sums: GroupSums,
-        groups: Integers,
+        families: Sequence[Integers],
         residual: Floats,
         randomised: Floats,
         chance: Floats | None,
         unit: Integers | None,
     ) -> None:
         self._sums, self._unit = sums, unit
-        self._to_groups = sums.to_groups[groups]
-        starts = np.unique(sums.family[groups], return_index=True)[1]
-        self._families = [slice(*ends) for ends in zip(starts, [*starts[1:], None])]
+        groups, ends = np.concatenate(families), np.cumsum([0, *map(len, families)])
+        self._to_groups, randomised = sums.to_groups[groups], randomised[groups]
+        self._families = list(map(slice, ends, ends[1:]))
         # Single precision halves the work, and scaling keeps squares within its range.
-        scale = float(np.abs(residual).max())
+        scale = float(np.abs(residual).max()) or 1.0
         self._residual = (residual / scale).astype(np.float32)[:, None]
         self._randomised = np.maximum(randomised / scale**2, 1e-30).astype(np.float32)
         self._chance = None if chance is None else chance.astype(np.float32)[:, None]

@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from clash_grf.core.arrays import Booleans, Floats, Integers
 from clash_grf.data.trial import Trial
 from clash_grf.subgroups.scan.calibration import TailBound
-from clash_grf.subgroups.scan.families import families_of
+from clash_grf.subgroups.scan.families import SUSPECTS_SHARE, families_of
 from clash_grf.subgroups.scan.scores import Scores
 from clash_grf.subgroups.scan.settings import Scan
 from clash_grf.subgroups.scan.sums import GroupSums
+from clash_grf.subgroups.scan.suspects import handicaps, suspects
 from clash_grf.subgroups.scan.tails import has_heavy_tails
 
 #: A group with fewer events than this could cross only by an imbalance of its arms.
 FEWEST_EVENTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Contenders:
+    """Groups that have one share of the level, and what is taken off each one's z."""
+
+    groups: Integers
+    share: float
+    handicap: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +67,42 @@ class Searched:
     def sums(self) -> GroupSums:
         return self.scores.sums
 
-    def by_family(self) -> tuple[Integers, Floats, TailBound]:
-        """The families that have a group searched, their largest z, and their bound."""
-        families, starts, counts = np.unique(
-            self.sums.family[self.groups], return_index=True, return_counts=True
-        )
-        largest = np.maximum.reduceat(self.scores.z[self.groups], starts)
-        shares = self.sums.shares[families]
-        return families, largest, TailBound.of(counts, shares, self.trial.propensity)
+    @cached_property
+    def contenders(self) -> list[Contenders]:
+        """Each family that has a group searched, and last the suspects, if any.
+
+        Clusters and heavy tails have no suspects, whose handicap they would unsettle.
+        """
+        numbers, starts = np.unique(self.sums.family[self.groups], return_index=True)
+        families = np.split(self.groups, starts[1:])
+        found = list(map(Contenders, families, self.sums.shares[numbers]))
+        if self.trial.cluster is None and not self.floored:
+            if len(chosen := suspects(self.scores, families)):
+                handicap = handicaps(self.scores, self.trial, chosen)
+                found.append(Contenders(chosen, SUSPECTS_SHARE, handicap))
+        return found
+
+    @property
+    def shares(self) -> Floats:
+        return np.array([each.share for each in self.contenders])
+
+    @property
+    def largest(self) -> Floats:
+        """The largest z among each of the `contenders`."""
+        z = self.scores.z
+        return np.array([(z[c.groups] - c.handicap).max() for c in self.contenders])
+
+    @property
+    def tail(self) -> TailBound:
+        counts = np.array([len(each.groups) for each in self.contenders])
+        return TailBound.of(counts, self.shares, self.trial.propensity)
+
+    def by_group(self, bounds: Floats) -> Floats:
+        """Each group's lowest bound, from one for each of the `contenders`."""
+        found = np.full(len(self.sums), np.inf)
+        for each, bound in zip(self.contenders, bounds):
+            found[each.groups] = np.minimum(found[each.groups], bound + each.handicap)
+        return found
 
 
 def _eventful(trial: Trial) -> Booleans:

@@ -27,42 +27,66 @@ def z_of_all(residual, e, members):
     return terms @ members.T / np.sqrt(np.maximum(terms**2 @ members.T, randomised))
 
 
-def exact_p_values(searched, residual, e, slack=1e-9):
-    """With `slack`, statistics that are weaker by that share count as ties."""
-    members = np.array([searched.sums.members(g) for g in searched.groups], float)
-    z, chance = z_of_all(residual, e, members), chances(e)
-    family, statistic = searched.sums.family[searched.groups], np.inf
-    for each in np.unique(family):
-        largest = z[:, family == each].max(axis=1)
-        own = (largest >= largest[:, None] - 1e-9) @ chance
-        statistic = np.minimum(statistic, own / searched.sums.shares[each])
-    return (statistic <= statistic[:, None] * (1 + slack)) @ chance
+def exact_statistics(searched, residual, e):
+    """Each assignment's statistic as a draw, and as the arms that `searched` has."""
+    chance, drawn, real = chances(e), np.inf, np.inf
+    which = (ARMS == searched.trial.treated).all(axis=1).argmax()
+    for family in searched.contenders:
+        members = np.array([searched.sums.members(g) for g in family.groups], float)
+        z = z_of_all(residual, e, members)
+        order = np.argsort(z.max(axis=1))
+        largest, above = z.max(axis=1), np.cumsum(chance[order][::-1])[::-1]
+        seen = (z[which] - family.handicap).max()
+        own = above[np.searchsorted(largest[order], np.r_[largest, seen] - 1e-9)]
+        drawn = np.minimum(drawn, own[:-1] / family.share)
+        real = min(real, own[-1] / family.share)
+    return drawn, real
 
 
+@pytest.mark.parametrize("covariates", [3, 6])
 @pytest.mark.parametrize("e", [0.5, 0.3, np.linspace(0.2, 0.7, SIZE)])
-def test_the_p_value_agrees_with_every_assignment_enumerated(e, monkeypatch):
+def test_the_p_value_agrees_with_every_assignment_enumerated(
+    e, covariates, monkeypatch
+):
+    monkeypatch.setattr(calibration, "FEWEST_DRAWS", 19_999)
     rng, e = np.random.default_rng(4), np.broadcast_to(e, SIZE)
-    x, residual = rng.integers(0, 2, (SIZE, 3)), rng.normal(size=SIZE)
+    x, residual = rng.integers(0, 2, (SIZE, covariates)), rng.normal(size=SIZE)
 
     def searched(arms):
         trial = trial_of(residual, arms, x, propensity=e)
         return Searched.of(Scan(smallest=3), trial, residual)
 
-    exact = exact_p_values(searched(ARMS[0]), residual, e)
-    assert len(searched(ARMS[0]).by_family()[0]) >= 3
-    for level in (0.01, 0.05, 0.2):
-        assert level / 2 < chances(e)[exact <= level].sum() <= level
-    # Draws only estimate each family's p-value, so near ties may fall either way.
-    low, high = (
-        exact_p_values(searched(ARMS[0]), residual, e, slack) for slack in (-0.05, 0.05)
-    )
-    monkeypatch.setattr(calibration, "FEWEST_DRAWS", 19_999)
+    assert len(searched(ARMS[0]).contenders) >= (5 if covariates == 6 else 3)
+    drawn, _ = exact_statistics(searched(ARMS[0]), residual, e)
+    order = np.argsort(drawn)
     for wanted in (0.004, 0.03, 0.1, 0.4):
-        which = np.abs(exact - wanted).argmin()
-        found = by_draws(searched(ARMS[which]), 0.05, seed=1, thorough=True)
-        error = np.sqrt(exact[which] / found.draws)
-        assert low[which] - 3 * error < found.p_value < high[which] + 3 * error
-        assert found.crossed.any() == (exact[which] <= 0.05)
+        real = searched(
+            ARMS[order[np.searchsorted(chances(e)[order].cumsum(), wanted)]]
+        )
+        again, statistic = exact_statistics(real, residual, e)
+        assert (again == drawn).all()
+        # Draws only estimate each family's p-value, so near ties may fall either way.
+        slack = 3 / np.sqrt(20_000 * wanted)
+        ties = (statistic * (1 - slack), statistic * (1 + slack))
+        low, high = (chances(e)[drawn <= tie].sum() for tie in ties)
+        found = by_draws(real, 0.05, seed=1, thorough=True)
+        error = np.sqrt(high / found.draws)
+        assert low - 3 * error < found.p_value < high + 3 * error
+        assert found.crossed.any() == (found.p_value <= 0.05)
+
+
+def test_a_wider_treated_arm_does_not_make_its_suspects_cross():
+    rng, size, seen = np.random.default_rng(7), 600, []
+    x = rng.integers(0, 2, (size, 7))
+    for _ in range(60):
+        treated = rng.integers(0, 2, size)
+        y = rng.normal(size=size) * (1 + 3 * treated)
+        searched = Searched.of(Scan(), trial_of(y, treated, x), y - y.mean())
+        chosen = searched.contenders[-1]
+        z = searched.scores.z[chosen.groups]
+        seen.append([z.mean(), (z - chosen.handicap).mean()])
+    plain, handicapped = np.mean(seen, axis=0)
+    assert plain > 1.3 and abs(handicapped) < 0.3
 
 
 def test_clusters_are_drawn_whole():
