@@ -93,6 +93,11 @@ def draft_plan(
         *_comment("The units that were randomised, if not the rows; and their ids."),
         '# cluster = "school"',
         *_row_lines(frame),
+        *_comment(
+            '"scan" is CLASH with the subgroup scan, which is recommended. "default" '
+            'is CLASH alone, calibrated, and "paper" is CLASH as published.'
+        ),
+        'method = "scan"',
         "seed = 1",
         *_outcome_lines(y, outcome is None, kind, harm, cnsr),
         *_comment(f"One-sided, over all looks. Types: {listed(TYPES['rule'])}."),
@@ -167,7 +172,7 @@ def _row_lines(frame: pd.DataFrame) -> list[str]:
     found = next((name for name in frame.columns if folded(name) == "usubjid"), None)
     lines = [_setting("id", found and str(found), "participant")]
     lines += _comment("Which rows to use, if not all. Each participant needs one row.")
-    return [*lines, '# where = "SAFFL = Y"', ""]
+    return [*lines, '# where = "SAFFL = Y"']
 
 
 def _covariate_lines(

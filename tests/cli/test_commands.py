@@ -22,7 +22,7 @@ def test_init_drafts_a_plan_and_never_replaces_one(run):
         "init 300.csv --output new.toml --treatment d --delta 0.1 --learner strata "
         "--looks 300,600,900,1200"
     )
-    assert cg.read_plan("new.toml") == PLAN
+    assert cg.read_plan("new.toml") == replace(PLAN, method=cg.Method.scan())
 
 
 def test_a_live_trial_from_first_look_to_the_rest(run):

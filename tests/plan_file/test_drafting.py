@@ -38,6 +38,7 @@ def test_a_draft_needs_only_its_delta(tmp_path):
         control="Placebo",
         covariates=["age", "site", AWKWARD],
         delta=0.1,
+        method=cg.Method.scan(),
     )
 
 
@@ -52,6 +53,7 @@ def test_what_is_given_is_written_in_place_of_guesses(tmp_path):
         treated="drug",
         control="Placebo",
         learner=cg.Linear(),
+        method=cg.Method.scan(),
         **shared,
     )
 
