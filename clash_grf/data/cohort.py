@@ -130,7 +130,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     # Under blank="no", even those who were never randomised have an outcome of 0.
     entered = y == 1 if isinstance(outcome, Binary) and outcome.blank == "no" else known
     findings = [
-        *_on_rows(frame, roles, ids, used, entered & (arms.codes == NO_ARM)),
+        *_on_rows(frame, roles, ids, arms, used, entered),
         *misreadings.of_outcome(frame, outcome, y, follow_up, arms.codes <= TREATED),
     ]
     for finding in findings:
@@ -180,17 +180,21 @@ def _on_rows(
     frame: pd.DataFrame,
     roles: Roles,
     ids: pd.Series | None,
+    arms: Arms,
     used: Booleans,
-    no_arm: Booleans,
+    entered: Booleans,
 ) -> Iterator[Finding]:
     """Which rows are used, and whether they are the participants."""
     if roles.where is not None:
         only = f"Only the rows that meet [{roles.where}] are used (where=)."
         yield Finding.on_all(len(frame), only)
     if ids is None:
-        yield from identifiers.undeclared_repeats(frame, used, roles.cluster)
+        yield from identifiers.undeclared_repeats(
+            frame, used, arms.codes, roles.cluster
+        )
     elif roles.cluster is None:
         identifiers.check_ids(ids, used)
+    no_arm = entered & (arms.codes == NO_ARM)
     yield from identifiers.outcomes_with_no_arm(frame, no_arm, used, ids)
 
 

@@ -72,9 +72,14 @@ def check_ids(series: pd.Series, used: Booleans) -> None:
 
 
 def undeclared_repeats(
-    frame: pd.DataFrame, used: Booleans, cluster: Hashable | None
+    frame: pd.DataFrame, used: Booleans, arms: Integers, cluster: Hashable | None
 ) -> Iterator[Finding]:
-    """Repeats in a column that is named like an id, where the plan declares none."""
+    """Repeats in a column that is named like an id, where the plan declares none.
+
+    Where a participant's rows are in different arms, each may have been randomised
+    alone, as a web site's sessions can be. Where they share an arm they were not, and
+    counting them apart would stop falsely, which no concern can hold back.
+    """
     candidates = _likely_ids(frame)
     found = []
     for series in candidates:
@@ -89,23 +94,28 @@ def undeclared_repeats(
     people = int((used & (codes >= 0) & ~repeats).sum())
     if people < _FEWEST_PEOPLE or _explained(frame, series, codes, used, cluster):
         return
+    material = repeats.sum() >= _MATERIAL * used.sum()
 
     def note(rows: Integers) -> str:
         seen = (
             f'"{series.name}" looks like a participant\'s id, but it repeats in '
             f"{len(rows):,} of the rows used, first as {quote_cell(series, rows[0])}."
         )
-        if repeats.sum() < _MATERIAL * used.sum():
+        if not material:
             return warning("repeated-id", f"{seen} Check that nobody appears twice.")
         return concern(
             "repeated-id",
-            f"{seen} Each row was counted as a participant, which overstates the "
+            f"{seen} Counting each row as a participant overstates the "
             "evidence and can mix visits or endpoints. Keep one row per participant "
             f'with where= (--where), or declare cluster="{series.name}". If another '
             "column is the id, name it with id=.",
         )
 
-    yield Finding(repeats, note)
+    first = np.zeros(codes.max() + 2, arms.dtype)
+    first[codes[used & ~repeats]] = arms[used & ~repeats]
+    kept = arms[repeats] == first[codes[repeats]]
+    in_each_arm = np.bincount(arms[repeats], minlength=2).min() >= _FEWEST_PEOPLE
+    yield Finding(repeats, note, material and in_each_arm and kept.mean() >= 0.95)
 
 
 def outcomes_with_no_arm(

@@ -71,6 +71,15 @@ def test_an_undeclared_id_that_repeats_is_a_concern(name):
     assert not noted(plan(cluster=name), data)
 
 
+def test_a_row_for_each_visit_is_refused_since_it_would_stop_falsely():
+    once = people().assign(record_id=range(200))
+    data = pd.concat([once.assign(visit=k) for k in range(3)], ignore_index=True)
+    with pytest.raises(cg.DataError, match='"record_id".*400 of the rows.*where='):
+        plan().analyze(data)
+    assert noted(plan(), as_first_released(data)) == {"repeated-id": "concern"}
+    assert plan(where="visit = 2").analyze(data).n == 200
+
+
 @pytest.mark.parametrize(
     "more",
     [
