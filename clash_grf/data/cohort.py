@@ -24,6 +24,7 @@ from clash_grf.data.frames import LENIENT, as_frame, find_column, label_of
 from clash_grf.data.outcomes import Binary, Outcome
 from clash_grf.data.randomisation import check_arrival_order, check_propensity
 from clash_grf.data.rates import with_exposure
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.survival import FollowUp, TimeToEvent
 from clash_grf.data.trial import Trial
 from clash_grf.files.spellings import folded
@@ -108,10 +109,13 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
     if not len(frame):
         raise DataError("The data have no rows.")
     treatment = find_column(frame, roles.treatment, "treatment")
-    outcome, follow_up = roles.outcome, None
+    outcome, follow_up, denominator = roles.outcome, None, None
     if isinstance(outcome, TimeToEvent):
         follow_up = outcome.read(frame)
         y, known = follow_up.time, follow_up.known
+    elif isinstance(outcome, Ratio):
+        y, denominator = outcome.read(frame)
+        known = ~np.isnan(y)
     else:
         y = outcome.read(find_column(frame, outcome.column, "outcome"))
         known = ~np.isnan(y)
@@ -153,6 +157,7 @@ def read_cohort(data: Any, roles: Roles, exclude: Booleans | None = None) -> Coh
         ids=None if ids is None else ids.to_numpy()[used],
         coding=misreadings.event_coding(frame, outcome),
         position=np.flatnonzero(used),
+        exposure=None if denominator is None else denominator[used],
         cluster=None
         if roles.cluster is None
         else _clusters(frame, roles.cluster, used),

@@ -16,6 +16,7 @@ from clash_grf.core.spec import column_name, number, one_of
 from clash_grf.data import columns
 from clash_grf.data.choices import Level, check_blank, find_level, known_levels, refuse
 from clash_grf.data.outcome_base import BaseOutcome, Blank, Unit
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.data.trial import Kind
 
@@ -207,4 +208,4 @@ def _checked_cap(cap: Any) -> float | tuple[float, float]:
     )
 
 
-Outcome = Continuous | Binary | Count | TimeToEvent
+Outcome = Continuous | Binary | Count | Ratio | TimeToEvent

@@ -27,7 +27,11 @@ def contrast(treated: Floats, propensity: Floats) -> Floats:
 
 
 def score_test(
-    residual: Floats, trial: Trial, weighting: Weighting, slope: float | None = None
+    residual: Floats,
+    trial: Trial,
+    weighting: Weighting,
+    slope: float | None = None,
+    first: slice | None = None,
 ) -> Evidence:
     """Test `U = sum(w psi)` against its variance `V`: `z = U / sqrt(V)`.
 
@@ -39,6 +43,8 @@ def score_test(
         slope: What `U` gains per unit of effect, so that the estimate is
             `U / slope`. It is `sum(w)` where `r` is on the effect's scale, as it
             must be under a `first_batch`.
+        first: Under a `first_batch`, the rows that fix the scale, if they are not
+            the `fixed_rows` of `y`.
     """
     clusters = clusters_of(trial, weighting.weight)
     if clusters is None:
@@ -51,7 +57,7 @@ def score_test(
         raise NoSignal("the outcomes of the rows that carry weight have no variance")
     scale = slope / variance
     if weighting.first_batch is not None:
-        first = fixed_rows(trial.y, weighting.first_batch)
+        first = first or fixed_rows(trial.y, weighting.first_batch)
         psi = residual[first] * contrast(trial.treated[first], trial.propensity[first])
         if not psi.var() > 0:
             raise NoSignal("the scores of the first batch have no variance")

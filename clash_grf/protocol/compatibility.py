@@ -9,7 +9,9 @@ from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.data.cohort import Roles
 from clash_grf.data.outcomes import Outcome
+from clash_grf.data.ratio import Ratio
 from clash_grf.estimators.base import Estimator
+from clash_grf.estimators.mean_difference import MeanDifference
 from clash_grf.learners.base import Learner
 from clash_grf.learners.forest.learners import CausalForest
 from clash_grf.protocol.method import Method
@@ -59,6 +61,15 @@ def check_kind(
         )
 
 
+def check_ratio(estimator: object) -> None:
+    if estimator != MeanDifference():
+        raise PlanError(
+            f"A Ratio is compared by the delta method, and not by {estimator!r}: leave "
+            "estimator= out. For a rate ratio of counts, use a Count with "
+            'GLM("poisson", exposure=).'
+        )
+
+
 def check_delta(delta: float, kind: str, learner: Learner) -> None:
     risk = kind == "binary" or learner.survival_probability
     if risk and delta >= 1:
@@ -72,6 +83,11 @@ def check_delta(delta: float, kind: str, learner: Learner) -> None:
 def check_rule(rule: Rule, estimator: Estimator, roles: Roles) -> None:
     if rule.needs_increments:
         reads = f"{name_of(rule)} reads each row's own part of the evidence"
+        if isinstance(roles.outcome, Ratio):
+            raise PlanError(
+                f"{reads}, which a ratio of sums does not have: use a rule such as "
+                "MixtureSPRT()."
+            )
         if not estimator.has_increments:
             raise PlanError(
                 f"{reads}, which {name_of(estimator)} does not have: use "

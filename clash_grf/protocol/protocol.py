@@ -20,10 +20,12 @@ from clash_grf.data.choices import Level
 from clash_grf.data.cohort import Roles
 from clash_grf.data.filters import checked_filter
 from clash_grf.data.outcomes import Outcome
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.schedules import LooksBy, checked_looks
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.estimators import Cox, MeanDifference
 from clash_grf.estimators.base import Estimator, as_estimator
+from clash_grf.estimators.ratio_difference import RatioDifference
 from clash_grf.files.spellings import folded
 from clash_grf.learners.base import Learner, as_learner
 from clash_grf.learners.forest.learners import CausalForest, CausalSurvivalForest
@@ -78,7 +80,8 @@ class Protocol(Spec):
         if not isinstance(self.outcome, get_args(Outcome)):
             raise PlanError(
                 'outcome must say its kind, as in Continuous("y"), Binary("y"), '
-                f'Count("y") or TimeToEvent(...), not {self.outcome!r}.'
+                f'Count("y"), Ratio(...) or TimeToEvent(...), not'
+                f" {self.outcome!r}."
             )
         self._check_values()
         self._check_looks()
@@ -154,6 +157,8 @@ class Protocol(Spec):
             fit.check_has("futility", self.futility, "advise", "ConditionalPower()")
         if isinstance(self.futility, Futility):
             self.futility.check(kind, self.looks_by == "calendar")
+        if isinstance(self.outcome, Ratio):
+            fit.check_ratio(self.estimator)
         learner, estimator, rule, efficacy = self.parts
         fit.check_kind(self.outcome, learner, estimator, method)
         fit.check_delta(self.delta, kind, learner)
@@ -186,9 +191,10 @@ class Protocol(Spec):
     @property
     def parts(self) -> Parts:
         """The parts to work with. The fields hold them as the user gave them."""
+        ratio = isinstance(self.outcome, Ratio)
         return Parts(
             as_learner(self.learner),
-            as_estimator(self.estimator),
+            RatioDifference() if ratio else as_estimator(self.estimator),
             as_rule(self.rule),
             None if self.efficacy is None else as_rule(self.efficacy),
         )

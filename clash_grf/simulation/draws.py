@@ -16,12 +16,16 @@ from clash_grf.data import columns
 from clash_grf.data.filters import filtered
 from clash_grf.data.frames import as_frame
 from clash_grf.data.outcomes import Binary
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.plan import Plan
 from clash_grf.simulation.populations import Population
 
 #: The control arm's mean, risk, count or hazard, where a scenario gives none.
 BASELINES = {"continuous": 0.0, "binary": 0.3, "count": 2.0, "survival": 0.1}
+
+#: For a `Ratio`, the mean number of observations that a made-up participant sums.
+DENOMINATOR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +120,11 @@ class Synthetic:
             baseline = BASELINES[outcome.kind]
         if isinstance(outcome, TimeToEvent):
             data |= self._times(outcome, baseline * np.exp(shift - change), rng)
+        elif isinstance(outcome, Ratio):
+            count = data[outcome.denominator] = rng.poisson(DENOMINATOR, size)
+            noise = self._outcomes(outcome.kind, np.zeros(size), treated, rng)
+            mean = baseline + shift + change
+            data[outcome.numerator] = count * mean + np.sqrt(count) * noise
         else:
             mean = baseline + shift + change
             data[outcome.column] = self._outcomes(outcome.kind, mean, treated, rng)

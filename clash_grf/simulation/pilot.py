@@ -16,6 +16,7 @@ from clash_grf.data import columns
 from clash_grf.data.filters import meeting
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.groups import Group
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.plan import Plan
 from clash_grf.simulation.draws import Draw, with_plain_levels
@@ -31,9 +32,10 @@ class PilotScenario(Spec):
     outcomes shuffled, since a learner would memorise repeated rows. The covariates
     then predict nothing, which understates power. Clusters cannot be repeated.
 
-    A planted effect is added to a continuous outcome. It changes a binary outcome
-    or a count at random, so that the mean moves by the effect. For a time to event
-    it scales time, which is a log hazard ratio where hazards are constant.
+    A planted effect is added to a continuous outcome, and to a ratio by way of its
+    numerator. It changes a binary outcome or a count at random, so that the mean
+    moves by the effect. For a time to event it scales time, which is a log hazard
+    ratio where hazards are constant.
 
     Args:
         data: A frame or a path, with the plan's outcome and covariates.
@@ -67,16 +69,20 @@ class Pilot:
         frame = pd.DataFrame(
             {name: find_column(source, name, "pilot data").array for name in wanted}
         )[kept]
-        outcome = plan.outcome
+        outcome, per = plan.outcome, np.ones(len(frame))
         if isinstance(outcome, TimeToEvent):
             follow_up = outcome.read(frame)
             y, known = follow_up.time, follow_up.known
+        elif isinstance(outcome, Ratio):
+            y, per = outcome.read(frame)
+            known = ~np.isnan(y)
         else:
             y = outcome.read(frame[outcome.column])
             known = ~np.isnan(y)
         if not known.any():
             raise DataError("No row of the pilot data has a known outcome.")
         self.frame, self.y, self.member = frame[known], y[known], member[known]
+        self.denominator = per[known]
         units = np.arange(len(self.y))
         if plan.cluster is not None:
             units = pd.factorize(columns.labels(self.frame[plan.cluster])[0])[0]
@@ -125,7 +131,10 @@ class Pilot:
                 like = self.y[self.member == part] if donors is rows else self.y
                 mean = float(like.mean())
                 change = plan.outcome.sign * planted
-                y[who] = _planted(plan.outcome.kind, y[who], mean, change, rng)
+                if isinstance(plan.outcome, Ratio):
+                    y[who] += change * self.denominator[donors][who]
+                else:
+                    y[who] = _planted(plan.outcome.kind, y[who], mean, change, rng)
         frame[plan.outcome.columns[0]] = y
         frame[plan.treatment] = treated
         if plan.cluster is not None:

@@ -13,6 +13,7 @@ from clash_grf.core.arrays import Floats
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.spec import Spec, whole_number
+from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 
 LEAST_SD = 0.01
@@ -77,7 +78,7 @@ class SUBTLE(Spec):
         from sklearn.ensemble import RandomForestRegressor
 
         rows = slice(done + self.batch)
-        x, y = x[rows], trial.sign * trial.y[rows]
+        x, y = x[rows], trial.sign * as_rates(trial, self.start).y[rows]
         d, e = trial.treated[rows], trial.propensity[rows]
         expected = np.empty((2, len(y)))
         for arm in (0, 1):
