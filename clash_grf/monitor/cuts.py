@@ -23,6 +23,7 @@ from clash_grf.data.cohort import read_cohort, read_covariates
 from clash_grf.data.covariates import Covariate
 from clash_grf.data.frames import find_column
 from clash_grf.data.outcome_base import DAYS_IN
+from clash_grf.data.ratio import Ratio
 from clash_grf.data.schedules import LookTime, as_time
 from clash_grf.data.survival import ROUNDING
 from clash_grf.files.date_spellings import EPOCH
@@ -133,6 +134,8 @@ class Cut:
         words = [self._baseline[trial.position[rows]], _numbers(trial.y[rows])]
         if trial.event is not None:
             words.append(_numbers(trial.event[rows]))
+        if isinstance(self.plan.outcome, Ratio) and trial.exposure is not None:
+            words.append(_numbers(trial.exposure[rows]))
         return _joined([*words, *more])
 
     @cached_property

@@ -80,8 +80,8 @@ class Protocol(Spec):
         if not isinstance(self.outcome, get_args(Outcome)):
             raise PlanError(
                 'outcome must say its kind, as in Continuous("y"), Binary("y"), '
-                f'Count("y"), Ratio(...) or TimeToEvent(...), not'
-                f" {self.outcome!r}."
+                'Count("y"), Ratio(...) or TimeToEvent(...), not '
+                f"{self.outcome!r}."
             )
         self._check_values()
         self._check_looks()
