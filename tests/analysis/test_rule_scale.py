@@ -113,3 +113,22 @@ def test_delta_needs_a_plan_and_no_other_word_will_do():
         FROM_DELTA[0].decide(Evidence(1.0, 1.0, 1.0, 1.0), Schedule(), 0.05)
     with pytest.raises(cg.PlanError, match='or "delta"'):
         cg.MixtureSPRT(variance="auto")
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {
+            "outcome": cg.Binary("y", entry="entry", delay=1),
+            "estimator": cg.GLM("logistic"),
+            "delta": 0.08,
+        },
+        {"outcome": cg.TimeToEvent("t", "e", horizon=6, entry="entry"), "delta": 0.4},
+    ],
+)
+def test_a_size_that_moves_with_the_data_keeps_false_stops_at_alpha(parts):
+    design = plan(rule=FROM_DELTA[2], looks=[3, 5, 7, 9, 11, 13], **parts)
+    found = cg.simulate(
+        design, cg.Scenario(), size=600, runs=150, compare=["pooled"], workers=1
+    ).iloc[-1]
+    assert found["failed"] == 0 and found["stopped"] <= 0.05
