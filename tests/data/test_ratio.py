@@ -158,4 +158,5 @@ def test_the_monitor_notices_a_changed_denominator(tmp_path):
     assert monitor.look(frame[:400]).z == design.replay(frame).looks[0].z
     assert monitor.verify(frame[:400], look=1)
     frame.loc[3, "views"] += 1
-    assert not monitor.verify(frame[:400], look=1)
+    with pytest.raises(cg.DataError, match="some values differ"):
+        monitor.verify(frame[:400], look=1)
