@@ -116,7 +116,7 @@ def forests() -> None:
     published = cg.paper_study("gaussian")["plan"]
     parts = {name: getattr(published, name) for name in ("rule", "estimator", "method")}
     rows = []
-    for name, (scenario, seed, trees, _) in HEADLINE.items():
+    for name, (scenario, seed, trees) in HEADLINE.items():
         design = plan(learner=forest(trees), **parts)
         cells = _by_method(f"kish {name}", design, scenario, runs=200, seed=seed)
         rows.append([name, f"grf, {trees} trees", 200, *cells])

@@ -18,7 +18,7 @@ from clash_grf.data.trial import Trial
 
 #: A last contact this near to the end, as a share of the longest follow-up, is not
 #: dropout: visits lag behind the date of a look.
-LAG = 0.05
+LAG = 0.1
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from clash_grf.analysis.checks.counts import percent
 from clash_grf.analysis.checks.groups import Groups
 from clash_grf.analysis.checks.tail_bound import imbalance
-from clash_grf.core.arrays import Booleans, Floats, dot
+from clash_grf.core.arrays import Booleans, Floats, Rows, dot
 from clash_grf.core.notes import Note, concern
 from clash_grf.data.randomisation import (
     SURPRISING,
@@ -82,62 +82,69 @@ def _overall(trial: Trial) -> str | None:
 
 def _over_time(trial: Trial, entry: Floats | None) -> str | None:
     size = len(trial)
+    order: Rows = slice(None)
+    ends = np.rint(np.multiply(MOMENTS, size))
     if entry is not None and np.ptp(entry) > 0:
         order = np.argsort(entry, kind="stable")
         # Those who entered together have no order.
-        ends = np.searchsorted(entry[order], np.quantile(entry, MOMENTS[1:]), "right")
-    elif sorted_by_arm(trial) or _sorted(trial.y):
-        return None
-    else:
-        order, ends = np.arange(size), np.rint(np.multiply(MOMENTS[1:], size))
+        ends = np.searchsorted(entry[order], np.quantile(entry, MOMENTS), "right")
     ends = np.unique([0, *ends]).astype(int)
-    trial = _recentred(trial)
     chance = trial.propensity[order]
-    surplus = np.append(0, np.cumsum(trial.treated[order] - chance))[ends]
-    spread = np.append(0, np.cumsum(chance * (1 - chance)))[ends]
+    surplus, spread = (
+        np.append(0, np.cumsum(np.add.reduceat(values, ends[:-1])))
+        for values in (trial.treated[order] - chance, chance * (1 - chance))
+    )
     # A spell that runs to the end says the same as the one before it.
     first, last = np.triu_indices(len(ends) - 1, 1)
     if not len(first):
         return None
-    share = (spread[last] - spread[first]) / spread[-1]
-    z = surplus[last] - surplus[first] - share * surplus[-1]
-    z /= np.sqrt(share * (1 - share) * spread[-1])
+    z = _rough_z(
+        np.append(surplus[-1], surplus[last] - surplus[first]),
+        np.append(spread[-1], spread[last] - spread[first]),
+    )[1:]
     from_start = first == 0
     levels = LEVEL / 4 / np.where(from_start, from_start.sum(), (~from_start).sum())
     best = int(np.argmax(z * z / 2 + np.log(levels)))
+    if z[best] ** 2 < -math.log(levels[best]):
+        return None
+    if isinstance(order, slice) and (sorted_by_arm(trial) or _sorted(trial.y)):
+        return None
     start, end = ends[first[best]], ends[last[best]]
     inside = np.zeros(size, bool)
-    inside[order[start:end]] = True
-    if z[best] ** 2 < -math.log(levels[best]) or _apart(trial, inside) > levels[best]:
+    inside[np.arange(size)[order][start:end]] = True
+    if _apart(trial, inside) > levels[best]:
         return None
     who = f"participants {start + 1:,} to {end:,} in order of arrival"
     return _shares(trial, inside, who if start else f"the first {end:,} participants")
 
 
 def _with_a_covariate(groups: Groups) -> str | None:
-    trial, of = _recentred(groups.trial), groups.sums.of
-    spread = of(trial.propensity * (1 - trial.propensity))
-    surplus, share = of(trial.treated - trial.propensity), spread / spread[0]
-    variance = np.where((share > 0) & (share < 1), spread * (1 - share), np.inf)
-    z = np.abs(surplus - share * surplus[0]) / np.sqrt(variance)
+    z = _rough_z(groups.surplus, groups.spread)
     for found, level in groups.promising(z, LEVEL / 2 * groups.shares(everyone=0)):
-        if _apart(trial, found.inside) <= level:
+        if _apart(groups.trial, found.inside) <= level:
             who = f"the {found.inside.sum():,} participants with {found.rule}"
-            return _shares(trial, found.inside, who)
+            return _shares(groups.trial, found.inside, who)
     return None
 
 
+def _rough_z(surplus: Floats, spread: Floats) -> Floats:
+    """Each part's surplus of treated against the rest's. The first part is all."""
+    share = spread / spread[0]
+    variance = np.where((share > 0) & (share < 1), spread * (1 - share), np.inf)
+    return np.abs(surplus - share * surplus[0]) / np.sqrt(variance)
+
+
 def _apart(trial: Trial, inside: Booleans) -> float:
-    """The chance of so uneven a share treated, inside against outside, one way."""
-    spread = trial.propensity * (1 - trial.propensity)
+    """The chance of so uneven a share treated, inside against outside, one way.
+
+    The propensities are first moved to fit the share that is treated in all, so that
+    a wrong constant is not taken for one that varies.
+    """
+    shift = logit(trial.treated.mean()) - logit(trial.propensity.mean())
+    chance = expit(logit(trial.propensity) + shift)
+    trial, spread = replace(trial, propensity=chance), chance * (1 - chance)
     scores = inside - spread[inside].sum() / spread.sum()
     return min(imbalance(scores, trial), imbalance(-scores, trial))
-
-
-def _recentred(trial: Trial) -> Trial:
-    """`trial`, with propensities moved to fit the share that is treated in all."""
-    shift = logit(trial.treated.mean()) - logit(trial.propensity.mean())
-    return replace(trial, propensity=expit(logit(trial.propensity) + shift))
 
 
 def _sorted(values: Floats) -> bool:

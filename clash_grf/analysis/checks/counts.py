@@ -23,12 +23,17 @@ def counts_by_arm(trial: Trial, marked: Booleans, inside: Booleans) -> str:
 def means_by_arm(trial: Trial, inside: Booleans) -> str:
     """As "3.1 in 41 treated and 1.2 in 39 controls". With an exposure, rates."""
     per = np.ones(len(trial)) if trial.exposure is None else trial.exposure
-    parts = []
-    for name, rows in _arms(trial, inside):
-        total = np.nansum(per[rows])
-        mean = f"{trial.y[rows].sum() / total:,.4g}" if total else "unknown"
-        parts.append(f"{mean} in {rows.sum():,} {name}")
-    return " and ".join(parts)
+    arms = dict(_arms(trial, inside))
+    means = [
+        trial.y[rows].sum() / (per[rows].sum() or np.nan) for rows in arms.values()
+    ]
+    # Two digits of the difference must show, however far from 0 the means are.
+    gap, size = abs(means[0] - means[1]), max(map(abs, means))
+    digits = max(4, 2 + int(np.log10(size / gap)), len(f"{size:.0f}")) if gap > 0 else 4
+    return " and ".join(
+        f"{mean:,.{digits}g} in {rows.sum():,} {name}"
+        for mean, (name, rows) in zip(means, arms.items())
+    )
 
 
 def percent(share: float) -> str:

@@ -67,9 +67,9 @@ def _beyond_the_stop(trial: Trial, found: Found, weight: Floats) -> float:
 def _said(trial: Trial, found: Found, stopped: bool, wild: int) -> str:
     if trial.event is not None or (trial.kind == "binary" and trial.exposure is None):
         event = trial.y == 1 if trial.event is None else trial.event
-        seen = f"the event came to {counts_by_arm(trial, event, found.inside)}"
+        seen = f"the event occurred in {counts_by_arm(trial, event, found.inside)}"
         if trial.event is not None:
-            seen += f", and {'sooner' if trial.sign < 0 else 'later'} to the treated"
+            seen += f", and {'sooner' if trial.sign < 0 else 'later'} in the treated"
     else:
         figure = "mean outcome" if trial.exposure is None else "rate"
         seen = f"the {figure} is {means_by_arm(trial, found.inside)}"

@@ -9,10 +9,12 @@ import numpy as np
 
 from clash_grf.analysis.checks.tail_bound import imbalance
 from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.data.covariates import Covariate
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Estimator
 from clash_grf.estimators.guards import NoSignal
-from clash_grf.subgroups.scan.families import families_of
+from clash_grf.subgroups.scan.conditions import Binned, Conditions
+from clash_grf.subgroups.scan.families import ONE_CUT, Family
 from clash_grf.subgroups.scan.sums import GroupSums
 
 #: The most groups whose chance is worked out, after a rough z has ranked them all.
@@ -39,22 +41,32 @@ class Found:
 
 
 class Groups:
-    """Everyone, then each side of each cut, each level, and being missing or not."""
+    """Everyone, then each side of each cut, each level, and being missing or not.
+
+    Attributes:
+        surplus: How many more of each group are treated than the propensity expects.
+        spread: The variance of that, if rows were randomised one by one.
+    """
 
     def __init__(self, trial: Trial) -> None:
         self.trial = trial
-        families, _ = families_of(trial.covariates, depth=1)
-        self.sums = GroupSums(families[:2], len(trial))
+        families = [f for f in map(_family, trial.covariates) if f.tables]
+        self.sums = GroupSums([Family(1, [()]), *families], len(trial))
+        self.surplus = self.sums.of(trial.treated - trial.propensity)
+        self.spread = self.sums.of(trial.propensity * (1 - trial.propensity))
 
     def shares(self, everyone: float) -> Floats:
         """Each group's share of a level, of which `everyone` has so much.
 
         The rest goes by `1 / size`. Large groups overlap and the stopping tests see
-        them, while a small one is all but a test of its own.
+        them, while a small one is all but a test of its own. No covariate gets more
+        than two small groups would, or one with many values would starve a rare flag.
         """
         size = self.sums.size
         tried = (size >= SMALLEST) & (size < len(self.trial))
         shares = tried / np.maximum(size, SMALL)
+        by_covariate = np.bincount(self.sums.family, shares)
+        shares /= np.maximum(by_covariate * SMALL / 2, 1)[self.sums.family]
         if tried.any():
             shares *= (1 - everyone) / shares.sum()
         shares[0] = everyone if tried.any() else 1.0
@@ -95,12 +107,24 @@ class Groups:
         """Each group's z as if rows were independent, with its scores centred."""
         of, chance = self.sums.of, self.trial.propensity
         scores = scores / (np.abs(scores).max() or 1.0)
-        arm, spread = self.trial.treated - chance, chance * (1 - chance)
-        weighted = of(spread * scores)
-        mean = weighted / np.maximum(of(spread), 1e-300)
-        variance = of(spread * scores * scores) - mean * weighted
-        total = of(scores * arm) - mean * of(arm)
+        total = of(scores * (self.trial.treated - chance))
+        weighted = scores * chance * (1 - chance)
+        first, second = of(weighted), of(weighted * scores)
+        mean = first / np.maximum(self.spread, 1e-300)
+        variance = second - mean * first
+        total -= mean * self.surplus
         return total / np.sqrt(np.where(variance > 1e-12, variance, np.inf))
+
+
+def _family(covariate: Covariate) -> Family:
+    """The scan's single conditions, and each of a few numbers, which may be codes."""
+    binned = Binned.of(covariate)
+    bins, found = binned.bins, [binned.sides(ONE_CUT, rare_levels=True)]
+    if bins.ordered and len(bins.levels or ()) > 2:
+        # The first and the last are already each a side of a cut.
+        alone = np.eye(len(bins), dtype=bool)[1:-2]
+        found.append(Conditions.of(replace(bins, cuts=None), alone, binned.counts))
+    return Family(1, [(conditions,) for conditions in found if len(conditions)])
 
 
 def excess(trial: Trial) -> Floats:

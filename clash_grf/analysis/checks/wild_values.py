@@ -26,16 +26,18 @@ def wild_rows(trial: Trial) -> Integers:
     """The positions of a few rows that hold most of the variance, furthest first."""
     if trial.kind in ("binary", "survival"):
         return np.empty(0, int)
-    # Where most outcomes are 0, the others are the sample that the tail comes from.
-    varied = np.count_nonzero(trial.y != np.median(trial.y))
     distance = _distance(trial)
-    if not varied or not distance.any():
+    # Where most outcomes are 0, the others are the sample that the tail comes from.
+    varied = np.count_nonzero(distance if trial.exposure is None else trial.y)
+    few, squares = max(FEW, int(FEW_SHARE * varied)), distance * distance
+    # By Cauchy-Schwarz, the few then hold no more than half of the variance.
+    if not varied or few * dot(squares, squares) <= squares.sum() ** 2 / 4:
         return np.empty(0, int)
-    most = min(max(FEW, int(FEW_SHARE * varied)) + TAIL, varied)
+    most = min(few + TAIL, varied)
     furthest = np.argpartition(-distance, most - 1)[:most]
     furthest = furthest[np.argsort(-distance[furthest], kind="stable")]
     furthest = furthest[distance[furthest] > 0]
-    held = np.cumsum(distance[furthest] ** 2) / dot(distance, distance)
+    held = np.cumsum(squares[furthest]) / squares.sum()
     return furthest[: _apart(distance[furthest], held) or _long_tail(held, varied)]
 
 

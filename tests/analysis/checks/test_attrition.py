@@ -61,7 +61,7 @@ def test_dropout_in_one_arm_s_sicker_half_is_a_concern(method):
     )
     look = replace(DEATHS, method=method).analyze(data)
     assert "with x1 = 1" in concerns(look)["dropout"]
-    left = (~data.died & (data.time < 19)).groupby(data.d).sum()
+    left = (~data.died & (data.time < 18)).groupby(data.d).sum()
     assert (look.control.dropouts, look.treated.dropouts) == tuple(left)
 
 

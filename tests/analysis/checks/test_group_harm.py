@@ -46,6 +46,7 @@ BLIND = plan(outcome=cg.Binary("y"), delta=0.02, learner=NobodyHarmed())
 MARKED = {
     "x3 = 1": RARE.astype(int),
     "x3 = K": np.where(RARE, "K", np.array([*"ABCDEFGH"])[ROWS % 8]),
+    "x3 = 7": ROWS % 50,
     "x3 is missing": np.where(RARE, np.nan, ROWS % 7),
     "x3 > ": np.where(RARE, 1.0, 0.0) + np.random.default_rng(5).random(SIZE),
 }
@@ -88,7 +89,7 @@ def test_times_to_event_and_rates_are_covered():
     ratio = np.where(RARE, 12, 0.8) ** data.d
     deaths = replace(DEATHS, learner=NobodyHarmed())
     look = deaths.analyze(followed(data, rng.exponential(30 / ratio), 12))
-    assert "sooner to the treated" in concerns(look)["group-harm"]
+    assert "sooner in the treated" in concerns(look)["group-harm"]
 
     rates = replace(
         BLIND, outcome=cg.Count("y"), estimator=cg.GLM("poisson", exposure="years")
