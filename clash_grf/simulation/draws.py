@@ -15,7 +15,7 @@ from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.data import columns
 from clash_grf.data.filters import filtered
 from clash_grf.data.frames import as_frame
-from clash_grf.data.outcomes import Binary
+from clash_grf.data.outcomes import Binary, Continuous, Count
 from clash_grf.data.ratio import Ratio
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.plan import Plan
@@ -99,6 +99,12 @@ class Synthetic:
             outcome = replace(
                 outcome, competing=None, event_level=1, censored_level=None
             )
+        if isinstance(outcome, (Continuous, Count)) and outcome.cap is not None:
+            if self.population.baseline is None:
+                raise PlanError(
+                    "The plan's cap is in the outcome's own units, so the scenario "
+                    "must be too: give it baseline=, or use a PilotScenario."
+                )
         return replace(plan, outcome=outcome, covariates=names)
 
     def draw(self, plan: Plan, size: int, rng: np.random.Generator) -> Draw:

@@ -12,7 +12,7 @@ import pandas as pd
 from clash_grf.core.arrays import Booleans, Floats, Integers
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.spec import Spec, number
-from clash_grf.data import columns
+from clash_grf.data import columns, misreadings
 from clash_grf.data.filters import meeting
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.groups import Group
@@ -69,7 +69,7 @@ class Pilot:
         frame = pd.DataFrame(
             {name: find_column(source, name, "pilot data").array for name in wanted}
         )[kept]
-        outcome, per = plan.outcome, np.ones(len(frame))
+        outcome, per, follow_up = plan.outcome, np.ones(len(frame)), None
         if isinstance(outcome, TimeToEvent):
             follow_up = outcome.read(frame)
             y, known = follow_up.time, follow_up.known
@@ -81,6 +81,12 @@ class Pilot:
             known = ~np.isnan(y)
         if not known.any():
             raise DataError("No row of the pilot data has a known outcome.")
+        every = np.ones(len(frame), bool)
+        for finding in misreadings.of_outcome(frame, outcome, y, follow_up, every):
+            text = f"In the pilot data: {finding.note(np.flatnonzero(finding.rows))}"
+            if finding.refuses:
+                raise DataError(text)
+            warnings.warn(text, stacklevel=2)
         self.frame, self.y, self.member = frame[known], y[known], member[known]
         self.denominator = per[known]
         units = np.arange(len(self.y))

@@ -244,3 +244,12 @@ def test_amounts_stored_as_text_are_a_concern_but_sites_are_not(tmp_path):
     assert not noted(plan(), cg.read_table(tmp_path / "trial.dta", decimal="."))
     cohort = read_cohort(tmp_path / "trial.dta", plan(covariates="siteid").roles)
     assert "40" in cohort.trial.covariates["siteid"].levels and not cohort.findings
+
+
+def test_pilot_data_are_checked_as_a_trials_are():
+    data = people().assign(flag=lambda d: np.where(d.bled, "Y", None))
+    data.loc[:3, "sbp"] = -99
+    with pytest.raises(cg.DataError, match='pilot data.*blank="no"'):
+        cg.simulate(plan(cg.Binary("flag"), looks=[50]), cg.PilotScenario(data), runs=1)
+    with pytest.warns(UserWarning, match=r"missing=\[-99\]"):
+        cg.simulate(plan(looks=[50]), cg.PilotScenario(data), runs=1)

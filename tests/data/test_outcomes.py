@@ -123,3 +123,10 @@ def test_adams_parameter_names_its_value():
     data = people().rename(columns={"sbp": "AVAL"}).assign(PARAM=["SBP", "DBP"] * 100)
     look = plan(cg.Continuous("AVAL"), where="PARAM = SBP").analyze(data)
     assert look.snapshot.trial.label == "SBP"
+
+
+def test_a_cap_is_not_applied_to_a_population_on_another_scale():
+    capped = plan(cg.Continuous("sbp", cap=(100, 170)), looks=[100])
+    with pytest.raises(cg.PlanError, match="baseline="):
+        cg.simulate(capped, cg.Scenario(5.0), runs=1)
+    assert len(cg.simulate(capped, cg.Scenario(5.0, baseline=135, sd=10), runs=1))
