@@ -31,6 +31,10 @@ FIRTH = Note(
     "none, so z is from the score test and the estimate has Firth's correction",
     "firth",
 )
+CONSTANT_ARMS = Note(
+    "the outcomes do not vary within the arms, so z is from the score test",
+    "constant-arms",
+)
 
 
 def one_row(weighting: Weighting) -> float:
@@ -119,8 +123,7 @@ def constant_arms_test(
     test = model_score_test(
         estimate * information, information, trial, weighting, False
     )
-    said = "the outcomes do not vary within the arms, so z is from the score test"
-    return noted(test, (Note(said, "constant-arms"),))
+    return noted(test, (CONSTANT_ARMS,))
 
 
 def with_log_ratio(

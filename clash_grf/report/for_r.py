@@ -13,11 +13,13 @@ import pandas as pd
 
 import r_deps
 from clash_grf.analysis.result import Result
+from clash_grf.analysis.stage_one import pooled, weighted
 from clash_grf.analysis.versions import forest_arithmetic
 from clash_grf.core.errors import DataError
 from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators import Cox, Estimator, MeanDifference
+from clash_grf.estimators.sparse import CONSTANT_ARMS, FIRTH
 from clash_grf.learners.forest.learners import Forest
 from clash_grf.r import labels, runtime
 from clash_grf.r.convert import to_r
@@ -61,6 +63,7 @@ def _contents(look: Result) -> dict[str, Any]:
     columns = {
         "y": trial.y,
         "event": trial.event,
+        "exposure": trial.exposure,
         "treated": trial.treated,
         "propensity": trial.propensity,
         "cluster": trial.cluster,
@@ -91,16 +94,27 @@ def _contents(look: Result) -> dict[str, Any]:
         "margin": method.margin,
         "variance": method.variance,
         "dependent": not method.fixes_weights,
-        "estimator": _covered(estimator),
+        "estimator": _covered(estimator, method.adjusted and bool(plan.covariates)),
+        "sparse": _sparse(look),
         "sigma": estimator.sigma if isinstance(estimator, MeanDifference) else None,
         **_refitting(look, trial),
     }
 
 
-def _covered(estimator: Estimator) -> str:
+def _covered(estimator: Estimator, adjusted: bool) -> str:
     """The script's name for an estimator. A user's subclass may compute anything."""
-    names = {MeanDifference: "mean_difference", Cox: "cox"}
+    names = {MeanDifference: "mean_difference", Cox: "other" if adjusted else "cox"}
     return "other" if estimator.columns else names.get(type(estimator), "other")
+
+
+def _sparse(look: Result) -> dict[str, bool]:
+    """Whether each test's ordinary fit gave way to the score test."""
+    plan, trial, found = look.plan, look.snapshot.trial, {}
+    for name, weigh in {"weighted": weighted, "pooled": pooled}.items():
+        weighting = weigh(plan, trial, look.stage_one.fit)
+        notes = plan.parts.estimator.evidence(trial, weighting).notes
+        found[name] = FIRTH in notes or CONSTANT_ARMS in notes
+    return found
 
 
 def _refitting(look: Result, trial: Trial) -> dict[str, Any]:

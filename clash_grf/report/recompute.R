@@ -7,7 +7,9 @@
 #   saved effects are taken as given.
 # Stage 2: z is recomputed for the difference in means (any variance; with clusters,
 #   the calibrated one) and for the Cox model with no adjustment or strata
-#   (calibrated, or frequency without clusters). For other estimators z is NA.
+#   (calibrated, or frequency without clusters). For other estimators, for a Ratio
+#   and for Cox under Method(adjusted=True), z is NA. Whether data were sparse enough
+#   to need the score test in place of Wald's is taken as given.
 # The scan: its strongest group is found from its rule, and that group's z from the
 #   saved residuals. The search and the draws are not repeated.
 # The rule's bounds are not recomputed: rpact can do that.
@@ -70,12 +72,12 @@ score_z <- function(r, w, phi, data) {
   sum(w * psi) / sqrt(V)
 }
 
-mean_difference_z <- function(look, w, phi, baseline) {
+mean_difference_z <- function(look, w, phi, baseline, sparse) {
   data <- look$data
   if (look$variance == "calibrated") {
     return(score_z(look$sign * (data$y - baseline), w, phi, data))
   }
-  if (!is.null(data$cluster)) return(NA)
+  if (!is.null(data$cluster) || sparse) return(NA)
   by_arm <- function(x) as.vector(rowsum(x, data$treated))
   total <- by_arm(w)
   means <- by_arm(w * data$y) / total
@@ -86,27 +88,46 @@ mean_difference_z <- function(look, w, phi, baseline) {
   -sign(t) * qnorm(pt(-abs(t), sum(total / cost) - 2, log.p = TRUE), log.p = TRUE)
 }
 
-cox_z <- function(look, w, phi, baseline) {
-  data <- look$data[w > 0, ]
+cox_z <- function(look, w, phi, baseline, sparse) {
+  data <- look$data
+  # Times equal but for rounding are tied as coxph ties them, in any unit of time.
+  unit <- mean(unique(data$y))
+  data$y <- survival::aeqSurv(survival::Surv(data$y / unit, data$event))[, 1]
+  data <- data[w > 0, ]
   phi <- phi[w > 0]
   w <- w[w > 0]
-  cox <- function(terms, weights) {
+  cox <- function(terms, weights, steps = 20, ...) {
     terms <- update(terms, survival::Surv(y, event) ~ .)
     environment(terms) <- environment()
+    control <- survival::coxph.control(timefix = FALSE, iter.max = steps)
     survival::coxph(terms, data, weights = weights, ties = "efron", robust = FALSE,
-                    control = survival::coxph.control(timefix = FALSE))
+                    control = control, ...)
   }
+  e <- data$propensity
+  balanced <- w * ifelse(data$treated == 1, mean(look$data$propensity) / e,
+                         (1 - mean(look$data$propensity)) / (1 - e))
   if (look$variance == "calibrated") {
-    z <- score_z(-look$sign * residuals(cox(~1, w)), w, phi, data)
-    # A score that contradicts the fitted hazard ratio counts as no evidence.
-    e <- data$propensity
-    balance <- ifelse(data$treated == 1, mean(look$data$propensity) / e,
-                      (1 - mean(look$data$propensity)) / (1 - e))
-    return(if (z * -look$sign * coef(cox(~treated, w * balance)) > 0) z else 0)
+    z <- score_z(residuals(cox(~1, w)), w, phi, data)
+    one_row <- sum(w^2) / sum(w)
+  } else if (look$variance == "kish" || !is.null(data$cluster)) {
+    return(NA)
+  } else if (sparse) {
+    # The score test, less half an event for continuity.
+    null <- cox(~treated, w, steps = 0)
+    score <- sum(w * residuals(null, "score"))
+    z <- sign(score) * max(abs(score) - 0.5, 0) * sqrt(null$var[1])
+    one_row <- 1
+  } else {
+    fit <- cox(~treated, w)
+    return(unname(-look$sign * coef(fit) / sqrt(vcov(fit)[1])))
   }
-  if (look$variance == "kish" || !is.null(data$cluster)) return(NA)
-  fit <- cox(~treated, w)
-  unname(-look$sign * coef(fit) / sqrt(vcov(fit)[1]))
+  # A score that contradicts the fitted hazard ratio, or Firth's, counts as nothing.
+  firth <- function(beta) {
+    fit <- cox(~treated, balanced, steps = 0, init = beta)
+    fit$loglik[1] - one_row * log(fit$var[1]) / 2
+  }
+  way <- if (sparse) firth(1e-4) - firth(-1e-4) else coef(cox(~treated, balanced))
+  if (z * way > 0) -look$sign * z else 0
 }
 
 # The z of the scan's strongest group, whose rows meet all of its conditions.
@@ -147,17 +168,17 @@ recompute <- function(look) {
   a <- (rows$tau - look$delta) / rows$se - look$margin
   a[is.na(a)] <- -Inf
   rows$weight <- pnorm(a)
-  test <- function(w, phi) {
+  test <- function(name, w, phi) {
     z <- switch(look$estimator, mean_difference = mean_difference_z, cox = cox_z)
     if (is.null(z)) return(NA)
     least <- c(calibrated = 10, frequency = 1, kish = 0.01)[[look$variance]]
     if (min(rowsum(w, look$data$treated)) < least) return(0)
-    found <- z(look, w, phi, rows$baseline)
+    found <- z(look, w, phi, rows$baseline, isTRUE(look$sparse[[name]]))
     if (is.nan(found) || is.infinite(found)) 0 else found  # No variance, no signal.
   }
   ones <- rep(1, nrow(rows))
-  list(rows = rows, z = c(weighted = test(rows$weight, look$dependent * dnorm(a)),
-                          pooled = test(ones, 0 * ones),
+  list(rows = rows, z = c(weighted = test("weighted", rows$weight, look$dependent * dnorm(a)),
+                          pooled = test("pooled", ones, 0 * ones),
                           scan = if (!is.null(look$scan)) scan_z(look)))
 }
 

@@ -78,3 +78,14 @@ def trial_from(frame, outcome, estimator=None, covariates=("age", "site"), **res
     extra = {name: frame[name] for name in getattr(estimator, "columns", ())}
     x = {name: frame[name] for name in covariates}
     return trial_of(frame[outcome], frame["arm"], x, extra=extra, **rest)
+
+
+def table(deaths, among, seed=0):
+    """A trial with so many deaths in the control arm and in the treated arm."""
+    rng = np.random.default_rng(seed)
+    arm = np.repeat([0, 1], among)
+    died = np.concatenate([np.arange(n) < k for k, n in zip(deaths, among)]) * 1
+    time = np.where(died, rng.uniform(0, 7, len(arm)), 9)
+    outcomes = dict.fromkeys(["ill", "visits", "score", "event"], died)
+    x = rng.integers(0, 2, len(arm))
+    return pd.DataFrame({"arm": arm, "time": time, "x": x, **outcomes})

@@ -11,24 +11,13 @@ from clash_grf.core.notes import Note
 from clash_grf.estimators import GLM, RMST, Cox, MeanDifference
 from clash_grf.estimators.sparse import FIRTH
 from clash_grf.rules import Schedule
-from tests.estimators.samples import PLAIN, VARIANCES, evidence, sample
+from tests.estimators.samples import PLAIN, VARIANCES, evidence, sample, table
 from tests.plain_r import rscript
 
 RATIOS = ("logistic", "poisson", "negative-binomial", "cox")
 EVENTS = {"ill": "ill", "visits": "visits", "time": "event"}
 
 every_variance = pytest.mark.parametrize("variance", VARIANCES)
-
-
-def table(deaths, among, seed=0):
-    """A trial with so many deaths in the control arm and in the treated arm."""
-    rng = np.random.default_rng(seed)
-    arm = np.repeat([0, 1], among)
-    died = np.concatenate([np.arange(n) < k for k, n in zip(deaths, among)]) * 1
-    time = np.where(died, rng.uniform(0, 7, len(arm)), 9)
-    outcomes = dict.fromkeys(["ill", "visits", "score", "event"], died)
-    x = rng.integers(0, 2, len(arm))
-    return pd.DataFrame({"arm": arm, "time": time, "x": x, **outcomes})
 
 
 @every_variance

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import clash_grf as cg
+from tests.estimators.samples import table
 from tests.plain_r import rscript
 from tests.r.embedded import holds, r
 from tests.r.samples import forest, plan, survival_forest, survival_plan, trial
@@ -126,3 +127,35 @@ def test_a_script_of_the_users_is_never_overwritten(looks, tmp_path):
     assert script.read_text() == "# my own checks"
     with pytest.raises(cg.DataError, match="cannot be written"):
         looks["default"].save_for_r(script)
+
+
+def test_the_script_recomputes_sparse_cox_tests_and_leaves_adjusted_ones(tmp_path):
+    entry = np.random.default_rng(0).uniform(0, 99, 600)
+    frame = table((0, 30), (300, 300)).sample(frac=1, random_state=0)
+    frame["time"] = (entry + frame.time.round(1)) - entry
+    looks, files = {}, {}
+    methods = {"score": cg.Method(), "paper": PAPER, "own": cg.Method(adjusted=True)}
+    for name, method in methods.items():
+        design = cg.Plan(
+            outcome=cg.TimeToEvent("time", "event", horizon=8),
+            treatment="arm",
+            covariates=["x"],
+            delta=0.1,
+            learner=cg.Strata(),
+            method=method,
+        )
+        looks[name] = design.analyze(frame)
+        saved, script = looks[name].save_for_r(tmp_path / name)
+        files[name] = str(saved)
+    code = """
+    source(script)
+    lapply(files, function(file) {
+      z <- recompute(readRDS(file))$z
+      unname(z[!is.na(z)])
+    })
+    """
+    found = rscript(code, script=str(script), files=files)
+    for name in ("score", "paper"):
+        assert looks[name].z > 3
+        assert_allclose(found[name], [looks[name].z, looks[name].pooled.z], atol=1e-8)
+    assert not len(found["own"])
