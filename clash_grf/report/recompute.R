@@ -177,7 +177,8 @@ recompute <- function(look) {
     if (is.nan(found) || is.infinite(found)) 0 else found  # No variance, no signal.
   }
   ones <- rep(1, nrow(rows))
-  list(rows = rows, z = c(weighted = test("weighted", rows$weight, look$dependent * dnorm(a)),
+  phi <- look$dependent * dnorm(a)
+  list(rows = rows, z = c(weighted = test("weighted", rows$weight, phi),
                           pooled = test("pooled", ones, 0 * ones),
                           scan = if (!is.null(look$scan)) scan_z(look)))
 }
