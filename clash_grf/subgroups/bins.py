@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from clash_grf.core.arrays import Booleans, Floats, Integers
 from clash_grf.data.conditions import Among, Condition, Missing, Threshold, joined
@@ -48,15 +50,21 @@ class Bins:
             return cls(name, _small(codes), covariate.words, None, True)
         values = np.floor(covariate.values) if covariate.dated else covariate.values
         shown = partial(_shown, covariate.dated)
-        known = np.sort(values[~missing])
-        distinct = np.unique(known)
+        known = values[~missing] if missing.any() else values
+        # Most columns of few values show it at once, and need no sort.
+        few = len(pd.unique(known[: 10 * most])) <= most
+        distinct = np.sort(pd.unique(known)) if few else known
+        if len(distinct) > most:
+            known = np.sort(known)
+            distinct = known[np.append(True, known[1:] > known[:-1])]
         if len(distinct) <= most:
             levels = tuple(written(shown(value)) for value in distinct) or None
             cuts = tuple(map(roundest, distinct[:-1], distinct[1:]))
         else:
             levels, cuts = None, _quantile_cuts(known, distinct, most)
-        codes = np.where(missing, len(cuts) + 1, np.searchsorted(cuts, values))
-        return cls(name, _small(codes), levels, tuple(map(shown, cuts)), True)
+        return cls(
+            name, coded(values, cuts, missing), levels, tuple(map(shown, cuts)), True
+        )
 
     def __len__(self) -> int:
         return (len(self.levels or ()) if self.cuts is None else len(self.cuts) + 1) + 1
@@ -96,6 +104,14 @@ class Bins:
         if len(inside) > max(2 * len(outside), 5):
             return Among(self.column, outside, negated=True)
         return Among(self.column, inside)
+
+
+def coded(values: Floats, cuts: Sequence[float], missing: Booleans) -> Integers:
+    """Each value's bin between `cuts`, with one more bin for the `missing`."""
+    above = values > cuts[0] if len(cuts) == 1 else np.searchsorted(cuts, values)
+    codes = above.astype(np.min_scalar_type(len(cuts) + 1))
+    codes[missing] = len(cuts) + 1
+    return codes
 
 
 def roundest(low: float, high: float) -> float:

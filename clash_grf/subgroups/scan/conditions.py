@@ -14,7 +14,7 @@ from clash_grf.core.arrays import Booleans, Integers
 from clash_grf.data.conditions import Condition
 from clash_grf.data.covariates import Covariate
 from clash_grf.files.date_spellings import EPOCH
-from clash_grf.subgroups.bins import Bins
+from clash_grf.subgroups.bins import Bins, coded
 
 #: Numbers are first put in this many bins, from whose edges every cut is chosen.
 FINEST = 100
@@ -143,8 +143,7 @@ def _extended(bins: Bins, covariate: Covariate) -> Bins:
     ends = [(c - EPOCH).days if isinstance(c, datetime.date) else c for c in bins.cuts]
     values = np.floor(covariate.values) if covariate.dated else covariate.values
     missing = covariate.missing
-    codes = np.searchsorted(ends, values).astype(np.min_scalar_type(len(bins)))
-    codes[missing] = len(bins) - 1
+    codes = coded(values, ends, missing)
     # A later row may have a value that the first rows lack, which no level names.
     flag = bins.levels == ("0", "1") and ((values == 0) | (values == 1) | missing).all()
     return replace(bins, codes=codes, levels=bins.levels if flag else None)
