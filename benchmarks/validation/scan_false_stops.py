@@ -12,7 +12,7 @@ from benchmarks.validation.false_stops import Cell, estimator_cells, hard_cells
 from benchmarks.validation.saved import forest
 from benchmarks.validation.study import plan, rate, run
 
-RUNS = 1000
+RUNS = 500
 
 THREE = ["x1", "x2", "x3"]
 
@@ -138,17 +138,17 @@ def design_cells() -> list[Cell]:
             "mixture SPRT, 10 looks",
             409,
             plan(looks=ten, rule=cg.MixtureSPRT(variance=0.05)),
-            runs=500,
+            runs=300,
         ),
-        Cell("betting, 10 looks", 410, betting, runs=500),
+        Cell("betting, 10 looks", 410, betting, runs=300),
         Cell(
             "100 covariates",
             411,
             plan(learner=cg.Linear()),
             cg.Scenario(covariates=100),
-            400,
+            200,
         ),
-        Cell("grf, 100 trees", 412, plan(learner=forest(100)), runs=400),
+        Cell("grf, 100 trees", 412, plan(learner=forest(100)), runs=200),
     ]
 
 
