@@ -161,5 +161,5 @@ def scale_of(trial: Trial) -> str:
     if trial.kind == "survival":
         return f"difference in mean event-free time up to {trial.horizon:.4g}"
     if trial.exposure is not None:
-        return "difference in rates"
+        return f"difference in {'ratios' if trial.kind == 'continuous' else 'rates'}"
     return "difference in risk" if trial.kind == "binary" else "difference in means"

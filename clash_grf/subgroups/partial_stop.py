@@ -6,7 +6,7 @@ import numbers
 import textwrap
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,7 @@ from clash_grf.data.accounting import account
 from clash_grf.data.choices import Level
 from clash_grf.data.cohort import Cohort, Roles, read_cohort
 from clash_grf.data.frames import as_frame, find_column
-from clash_grf.data.outcomes import Binary, Continuous, Count
-from clash_grf.data.survival import TimeToEvent
+from clash_grf.data.outcomes import Continuous, Outcome
 from clash_grf.data.trial import Trial
 from clash_grf.subgroups import effects
 from clash_grf.subgroups.effects import Effect, Mean
@@ -130,7 +129,7 @@ def ate_after_partial_stop(
             "before=, the rows enrolled before the stop from which to estimate it."
         )
     level, frame = number("level", level, 0, 1), as_frame(data)
-    if not isinstance(outcome, (Continuous, Binary, Count, TimeToEvent)):
+    if not isinstance(outcome, get_args(Outcome)):
         outcome = Continuous(column_name("outcome", outcome))
     cohort = _read(frame, outcome, treatment, treated, control, propensity, cluster)
     trial = _followed(cohort, outcome)
