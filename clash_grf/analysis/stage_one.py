@@ -48,7 +48,7 @@ def stage_one(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
         mean = np.full(len(trial), as_rates(trial).y.mean())
         note = warning(
             "no-stage-one",
-            "Stage 1 could not run, so this look has the pooled test alone. "
+            "Stage 1 could not run, so this look has no weighted test. "
             f"{_sentence(str(reason))}",
         )
         fold = np.zeros(len(trial), np.int32)

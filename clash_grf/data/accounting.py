@@ -29,7 +29,7 @@ class Arm:
         name: Its level in the data.
         n: Participants used.
         missing: Participants set aside for a missing outcome.
-        mean: The mean outcome; `None` for a time to event.
+        mean: The mean outcome, or a ratio of sums; `None` for a time to event.
         events: Events, for a binary outcome or a time to event.
         dropouts: For a time to event, participants censored before the administrative
             end: the look's date, or without `entry` the longest follow-up.
@@ -119,4 +119,7 @@ def _arm(
         return Arm(name, n, missing, None, int(trial.event[inside].sum()), dropouts)
     total = float(trial.y[inside].sum())
     events = round(total) if trial.kind == "binary" else None
-    return Arm(name, n, missing, total / n if n else None, events)
+    per: float = n
+    if trial.kind == "continuous" and trial.exposure is not None:
+        per = float(trial.exposure[inside].sum())
+    return Arm(name, n, missing, total / per if per else None, events)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from clash_grf.core.arrays import Booleans, Floats, Integers, Rows
 from clash_grf.core.errors import DataError, PlanError, listed
-from clash_grf.core.notes import warning
+from clash_grf.core.notes import concern
 from clash_grf.core.spec import column_name, number, one_of
 from clash_grf.data import columns
 from clash_grf.data.censoring import is_cnsr
@@ -214,11 +214,11 @@ class TimeToEvent(BaseOutcome):
         notes: tuple[str, ...] = ()
         if self.censored_level is not None and censored < 0 and others:
             notes = (
-                warning(
+                concern(
                     "censored-level",
                     f'No row of "{series.name}" is "{self.censored_level}" '
                     f"(censored_level=), so every row with {listed(others)} is read "
-                    "as a competing event.",
+                    "as a competing event. Check its spelling.",
                 ),
             )
         elif self.censored_level is None and censored >= 0:

@@ -10,6 +10,7 @@ import numpy as np
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Result
+from clash_grf.analysis.rule_scale import with_tuned_rules
 from clash_grf.analysis.untested import TOTAL_WEIGHT
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import Note, concern, warning
@@ -80,7 +81,10 @@ def few_clusters(look: Result, pooled: Evidence, schedule: Schedule) -> list[Not
     plan, trial, tests = look.plan, look.snapshot.trial, look.tests.values()
     if trial.cluster is None or plan.method.variance != "calibrated" or not pooled.se:
         return []
-    count, rule = len(np.unique(trial.cluster)), plan.parts.rule
+    count, rule = (
+        len(np.unique(trial.cluster)),
+        with_tuned_rules(plan, trial).parts.rule,
+    )
     ceiling, alpha = math.sqrt(count - 1), max(t.alpha for t in tests if t.binding)
     # The greatest harm can have any standard error, and some rules depend on it.
     for se in pooled.se * 4.0 ** np.arange(-3, 4):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clash_grf.core.arrays import Booleans
+from clash_grf.core.printing import figure
 from clash_grf.data.trial import Trial
 
 
@@ -28,10 +29,10 @@ def means_by_arm(trial: Trial, inside: Booleans) -> str:
         trial.y[rows].sum() / (per[rows].sum() or np.nan) for rows in arms.values()
     ]
     # Two digits of the difference must show, however far from 0 the means are.
-    gap, size = abs(means[0] - means[1]), max(map(abs, means))
-    digits = max(4, 2 + int(np.log10(size / gap)), len(f"{size:.0f}")) if gap > 0 else 4
+    gap, size = abs(means[0] - means[1]), float(np.abs(means).max())
+    digits = max(3, 2 + int(np.log10(size / gap))) if gap > 0 else 3
     return " and ".join(
-        f"{mean:,.{digits}g} in {rows.sum():,} {name}"
+        f"{figure(float(mean), digits)} in {rows.sum():,} {name}"
         for mean, (name, rows) in zip(means, arms.items())
     )
 

@@ -71,7 +71,8 @@ def _said(trial: Trial, found: Found, stopped: bool, wild: int) -> str:
         if trial.event is not None:
             seen += f", and {'sooner' if trial.sign < 0 else 'later'} in the treated"
     else:
-        figure = "mean outcome" if trial.exposure is None else "rate"
+        figure = "ratio" if trial.kind == "continuous" else "rate"
+        figure = "mean outcome" if trial.exposure is None else figure
         seen = f"the {figure} is {means_by_arm(trial, found.inside)}"
     if wild:
         seen += f", without the trial's wild value{'s' if wild > 1 else ''}"

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from clash_grf.analysis.checks.wild_values import how_to_cap
 from clash_grf.core.arrays import Floats, Integers, dot
 from clash_grf.core.notes import Note, concern
 from clash_grf.data.rates import as_rates
@@ -86,5 +87,6 @@ def _said(trial: Trial, wider: int) -> str:
         f"{names[1 - wider]} arm's: the {'highest' if high else 'lowest'} are "
         f"{ends[0]:,.4g} and {ends[1]:,.4g}. Even if the means are equal, a test of "
         "means then stops more often than alpha. Compare the arms' whole "
-        "distributions, and limit the tail with cap=, which tests the capped mean."
+        f"distributions, and limit the tail {how_to_cap(trial)}, which tests the "
+        "capped mean."
     )

@@ -77,6 +77,11 @@ def _long_tail(held: Floats, size: int) -> int:
     return int(enough.argmax()) + 1 if size > TAIL and enough.any() else 0
 
 
+def how_to_cap(trial: Trial) -> str:
+    ratio = trial.kind == "continuous" and trial.exposure is not None
+    return "by capping both columns in the data" if ratio else "with cap="
+
+
 def wild_values(trial: Trial, rows: Integers, index: pd.Index) -> list[Note]:
     """A concern that names the wild `rows`, as the frame's `index` has them."""
     if not len(rows):
@@ -90,6 +95,6 @@ def wild_values(trial: Trial, rows: Integers, index: pd.Index) -> list[Note]:
         f"{listed(named, FEW)}, where the median is {np.median(trial.y):,.4g}. Such "
         "values can hide a real harm to everyone else, or mimic one. Correct any that "
         "is a mistake, and declare a code for a missing value with missing=. If they "
-        "are real, limit them with cap=, chosen without looking at the arms."
+        f"are real, limit them {how_to_cap(trial)}, without looking at the arms."
     )
     return [concern("wild-values", said)]

@@ -57,6 +57,13 @@ def test_a_weighted_test_that_fails_is_a_concern():
     assert look.verdict == "review" and "no-weighted-test" in concerns(look)
 
 
+def test_clusters_are_judged_by_the_rule_as_it_is_tuned():
+    site = np.arange(1200) % 6
+    design = plan(cluster="site", rule=cg.MixtureSPRT(variance="delta"))
+    look = design.analyze(frame().assign(site=site, d=site % 2))
+    assert "few-clusters" in concerns(look)
+
+
 def test_a_covariate_with_no_values_is_a_concern():
     assert "empty-covariate" in concerns(plan().analyze(frame().assign(x3=np.nan)))
 

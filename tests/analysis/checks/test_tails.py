@@ -7,6 +7,7 @@ from scipy.special import comb
 import clash_grf as cg
 from clash_grf.analysis.checks.skew import l_skewness, unequal_skew
 from clash_grf.analysis.checks.wild_values import wild_rows
+from clash_grf.data.ratio import Ratio
 from tests.analysis.checks.raised import METHODS, concerns
 from tests.plans import frame, plan
 from tests.trials import trial_of
@@ -27,6 +28,17 @@ def test_one_wild_value_is_named_with_the_remedies(method):
     said = concerns(look)["wild-values"]
     assert "13000 in row P17" in said and "cap=" in said and "missing=" in said
     assert look.stop or "the trial as a whole" in concerns(look)["group-harm"]
+
+
+def test_a_ratio_shows_its_ratio_of_sums_and_a_wild_numerator():
+    rng = np.random.default_rng(0)
+    views = rng.poisson(20, 1200)
+    data = frame().assign(views=views, y=rng.binomial(views, 0.1))
+    data.loc[3, "y"] = 900
+    look = plan(outcome=Ratio("y", "views"), delta=0.01).analyze(data)
+    sums = data[data.d == 1].sum()
+    assert look.treated.mean == pytest.approx(sums.y / sums.views)
+    assert "capping both columns" in concerns(look)["wild-values"]
 
 
 def test_a_cap_lets_the_harm_be_seen():
