@@ -47,7 +47,7 @@ class OffsetModel:
             mean = self.mean(intercept)
             fit = Fit.of(self.family, 0.0, y, mean, alpha)
             parts = w * fit.information
-            information = float(parts.sum())
+            information = float(parts.sum()) or 1e-300
             turn = 1 - 2 * dot(parts, mean) / information if link == "logit" else 1.0
             return dot(w, fit.residual) + firth * turn / 2, information
 

@@ -45,12 +45,14 @@ class Terms:
         self.whole = self._block(self.rows[0]) if len(self.rows) == 1 else None
 
     def times(self, coefficients: Floats) -> Floats:
-        """`X b`."""
-        return np.concatenate([coefficients @ block for _, block in self._blocks()])
+        """`X b`, without BLAS, whose last digits depend on its thread count."""
+        parts = [np.einsum("j,ji->i", coefficients, x) for _, x in self._blocks()]
+        return np.concatenate(parts)
 
     def sums(self, values: Floats) -> Floats:
         """`X' values`."""
-        return np.sum([block @ values[rows] for rows, block in self._blocks()], axis=0)
+        parts = [np.einsum("ji,i->j", x, values[rows]) for rows, x in self._blocks()]
+        return np.sum(parts, axis=0)
 
     def products(self, weight: Floats) -> Floats:
         """`X' diag(weight) X`."""

@@ -10,6 +10,7 @@ from tests.estimators.samples import HORIZON, PLAIN, sample, trial_from
 from tests.plain_r import rscript
 
 MODELS = {name: model for name, model in PLAIN.items() if name != "mean"}
+RUNS = 40
 
 
 def evidence(estimator, frame, outcome, weight=1.0, adjusted=True, **rest):
@@ -138,3 +139,29 @@ def test_progressive_batches_allow_for_the_covariates(family, exposure):
     )
     assert abs(harmless.z) < 2.5 and harmful.crossed
     assert harmful.estimate == approx(0.4, abs=0.12)
+
+
+@pytest.mark.parametrize("name", [*MODELS, "rate", "terms"])
+def test_awkward_trials_give_finite_evidence_or_a_reason(name):
+    more = {
+        "rate": (GLM("negative-binomial", "years"), "visits"),
+        "terms": (GLM("logistic", adjust=["age", "site"]), "ill"),
+    }
+    (estimator, outcome), signals = (MODELS | more)[name], 0
+    for seed in range(RUNS):
+        rng = np.random.default_rng([seed, 5])
+        n, e = rng.choice([30, 80, 300]), rng.choice([0.2, 0.5, 0.8])
+        frame = sample(n, seed, rng.choice([-9, -2, 2, 9]), e, rng.choice([-5, 0, 4]))
+        cluster = (2 * frame.clinic + frame.arm).to_numpy() if seed % 3 else None
+        trial = trial_from(frame, outcome, estimator, propensity=e, cluster=cluster)
+        weight = frame.w.to_numpy() ** rng.choice([0, 1, 4, 40])
+        variance = rng.choice(["calibrated", "frequency", "kish"])
+        weighting = Weighting(weight, variance, adjusted=variance == "calibrated")
+        found = estimator.evidence(trial, weighting)
+        if found.has_signal:
+            assert np.isfinite([found.estimate, found.se, found.z]).all()
+            assert found.z * found.estimate >= 0
+            signals += 1
+        else:
+            assert found.notes and "too large" not in found.notes[0], seed
+    assert signals > RUNS / 4
