@@ -12,7 +12,7 @@ import pandas as pd
 
 from clash_grf.analysis.result import Replay
 from clash_grf.look import Look
-from clash_grf.report import looks_plot, page, text
+from clash_grf.report import looks_plot, open_page, page, text
 from clash_grf.subgroups.scan.result import ScanResult
 
 
@@ -64,22 +64,27 @@ class History(Replay):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw both statistics against their bounds over the looks.
+        """Draw each test's statistic against its whole planned boundary.
 
         Args:
             ax: The matplotlib axes to draw on and return; new ones by default.
         """
         return looks_plot.plot(self.looks[-1], ax)
 
-    def to_html(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained page for a board, and return its path.
+    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+        """Write one self-contained page, and return its path.
 
         It describes the harmed group as of the latest look that crossed.
+
+        Args:
+            path: The file to write.
+            blinded: Write the open report instead, as of the last look. A replay that
+                `until_stop` ended early gives the stop away by where it ends.
         """
-        return page.history_to_html(self, path)
+        return (open_page if blinded else page).to_html(self, path)
 
     def _repr_html_(self) -> str:
-        return page.history_fragment(self)
+        return page.fragment(self)
 
     def __repr__(self) -> str:
         return text.history_summary(self)

@@ -13,7 +13,16 @@ import pandas as pd
 from clash_grf.analysis import harmed, models
 from clash_grf.analysis.result import Result
 from clash_grf.learners.forest import diagnostics
-from clash_grf.report import for_r, looks_plot, page, plots, spreadsheet, text
+from clash_grf.report import (
+    for_r,
+    forest_plot,
+    looks_plot,
+    open_page,
+    page,
+    plots,
+    spreadsheet,
+    text,
+)
 from clash_grf.subgroups.by_level import BINS, effects_by
 from clash_grf.subgroups.harm import HarmedGroup
 
@@ -92,14 +101,28 @@ class Look(Result):
         return effects_by(self.snapshot.trial, self.stage_one.weight, covariate, bins)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw both statistics against their bounds, at this look and those before it.
+        """Draw each test's statistic so far against its whole planned boundary.
 
-        A look from `analyze` knows no earlier results, so it shows only its own.
+        A look from `analyze` knows no earlier statistics, so it shows only its own.
 
         Args:
             ax: The matplotlib axes to draw on and return; new ones by default.
         """
         return looks_plot.plot(self, ax)
+
+    def plot_groups(self, ax: Any = None) -> Any:
+        """Draw the scan's strongest groups, with their effects and 95% intervals.
+
+        Effects are the treated arm against the control. A group that crossed also has
+        its confidence bound, which allows for the search and the looks.
+
+        Args:
+            ax: The matplotlib axes to draw on and return; new ones by default.
+
+        Raises:
+            PlanError: The plan has no scan.
+        """
+        return forest_plot.plot_groups(self, ax)
 
     def plot_weights(
         self, covariate: Hashable, ax: Any = None, *, bins: int = BINS
@@ -128,21 +151,26 @@ class Look(Result):
     def plot_survival(self, ax: Any = None) -> Any:
         """Draw each arm's Kaplan-Meier curve, with the look's weights and without.
 
-        The weights were chosen from these outcomes, so the weighted curves can
-        overstate the gap between the arms.
+        The numbers at risk are under the axis. The weights were chosen from these
+        outcomes, so the weighted curves can overstate the gap between the arms.
 
         Args:
             ax: The matplotlib axes to draw on and return; new ones by default.
         """
         return plots.plot_survival(self, ax)
 
-    def to_html(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained page for a board, and return its path.
+    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+        """Write one self-contained page, and return its path.
 
-        It has the verdict, the plots, the harmed group, the plan, the notes and the
-        versions, and no participant's own row.
+        The closed report has the verdict, the results by arm, the harmed group, the
+        plots and the plan. No report has a participant's own row.
+
+        Args:
+            path: The file to write.
+            blinded: Write the open report instead, for those who must stay blind:
+                accrual, baseline, completeness and pooled outcomes, and no verdict.
         """
-        return page.to_html(self, path)
+        return (open_page if blinded else page).to_html(self, path)
 
     def to_csv(self, path: str | os.PathLike[str]) -> Path:
         """Write a line for each participant used, and return the file's path.
@@ -241,7 +269,7 @@ class Look(Result):
         return for_r.save_for_r(self, path)
 
     def _repr_html_(self) -> str:
-        return page.look_fragment(self)
+        return page.fragment(self)
 
     def __repr__(self) -> str:
         return text.summary(self)

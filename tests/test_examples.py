@@ -39,7 +39,7 @@ def test_real_trials_have_their_published_sizes(name, rows):
 def test_the_demo_stops_the_harmful_trial_alone():
     simulated, real = demo().split("2. A real trial")
     assert "CLASH stops; the pooled test continues." in simulated
-    assert "CausalForest" in simulated and "CONTINUE: no harm was detected" in real
+    assert "CausalForest" in simulated and "NO HARM DETECTED" in real
 
 
 def test_with_no_r_the_demo_says_why_and_labels_its_learner(tmp_path):

@@ -6,7 +6,7 @@ import textwrap
 from typing import Any
 
 #: Told apart by colour-blind readers, and by their lightness in print.
-ORANGE, BLUE, GREY = "#d55e00", "#0a4f86", "#666666"
+ORANGE, BLUE, GREEN, GREY = "#d55e00", "#0a4f86", "#009e73", "#666666"
 
 WIDTH, HEIGHT = 7.0, 3.6
 
@@ -35,9 +35,10 @@ def wrapped(sentence: str) -> str:
     return textwrap.fill(sentence[:1].upper() + sentence[1:], 60)
 
 
-def legend_above(ax: Any, columns: int) -> None:
+def legend_above(ax: Any, columns: int, lines: Any = None) -> None:
     """A legend that covers no data."""
     ax.legend(
+        handles=lines,
         loc="lower left",
         bbox_to_anchor=(0, 1.02),
         ncols=columns,

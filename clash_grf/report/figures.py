@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from clash_grf.analysis.result import Result
-from clash_grf.report import looks_plot, plots
+from clash_grf.report import endpoint, forest_plot, looks_plot, plots
 from clash_grf.report.axes import HEIGHT, WIDTH
 from clash_grf.subgroups.by_level import BINS, levels_of
 from clash_grf.subgroups.harm import HarmedGroup
@@ -36,25 +36,34 @@ class Image:
 
 
 def over_the_looks(look: Result) -> Image:
-    words = "The weighted and pooled statistics against their bounds at each look"
-    return _image(partial(looks_plot.plot, look), HEIGHT - 0.6, words)
+    words = "Each test's statistic against its boundary, over the planned looks"
+    return image(partial(looks_plot.plot, look), HEIGHT - 0.6, words)
 
 
 def survival(look: Result) -> Image | None:
     if look.events is None:
         return None
     words = "Each arm's share still without the event, weighted and unweighted"
-    return _image(partial(plots.plot_survival, look), HEIGHT - 0.4, words)
+    return image(partial(plots.plot_survival, look), HEIGHT, words)
 
 
-def by_covariate(look: Result, found: HarmedGroup) -> dict[Hashable, Image]:
+def strongest_groups(look: Result) -> Image | None:
+    if look.scan is None or not look.scan.strongest:
+        return None
+    words = "The effect in each of the scan's strongest groups, with its interval"
+    height = forest_plot.height_for(len(look.scan.strongest))
+    return image(partial(forest_plot.plot_groups, look), height, words)
+
+
+def by_covariate(look: Result, found: HarmedGroup) -> dict[str, Image]:
     """Weights and effects by the group's covariates, or those the weights follow."""
     images = {}
     for name in _telling(look, found):
-        levels = len(levels_of(look.snapshot.trial, name, BINS)[1])
+        column, labels, _ = levels_of(look.snapshot.trial, name, BINS)
         words = f"The mean weight and the effect at each level of {name}"
         draw = partial(_side_by_side, look, name)
-        images[name] = _image(draw, plots.height_for(levels) - 0.3, words, columns=2)
+        height = plots.height_for(len(labels)) - 0.3
+        images[endpoint.covariate_name(column)] = image(draw, height, words, ncols=2)
     return images
 
 
@@ -80,14 +89,15 @@ def _explained(look: Result, name: Hashable) -> float:
 
 def _side_by_side(look: Result, name: Hashable, pair: Any) -> None:
     plots.plot_weights(look, name, pair[0])
-    plots.plot_effects(look, name, pair[1])
+    plots.plot_effects(look, name, pair[1], for_board=True)
     pair[0].set(xlabel="Weight", ylabel="")
-    pair[1].set(xlabel="Effect (positive for harm)", ylabel="", yticklabels=[])
+    pair[1].set(ylabel="", yticklabels=[])
 
 
-def _image(
-    draw: Callable[[Any], Any], height: float, description: str, columns: int = 1
+def image(
+    draw: Callable[[Any], Any], height: float, description: str, **layout: Any
 ) -> Image:
+    """What `draw` puts on new axes, of which `layout` may ask for several."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -95,7 +105,7 @@ def _image(
     with _DRAWING, style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support")
         figure = Figure(figsize=(WIDTH, height), layout="constrained")
-        draw(figure.subplots(1, columns))
+        draw(figure.subplots(**layout))
         figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
     encoded = base64.b64encode(drawn.getvalue()).decode("ascii")
     return Image(f"data:image/svg+xml;base64,{encoded}", description)

@@ -1,94 +1,104 @@
-"""Both statistics against their bounds, over the looks."""
+"""The tests' statistics against their whole planned boundaries."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from clash_grf.analysis.harm_tests import StoppingTest
-from clash_grf.analysis.result import Result
-from clash_grf.core.arrays import Floats
-from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain
+from clash_grf.analysis.result import EarlierLook, Result
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.report.axes import BLUE, GREEN, GREY, ORANGE, axes, legend_above, plain
+from clash_grf.report.boundary import Course, courses, whole_schedule
 
 #: Statistics that grow by multiplying.
 _RATIOS = ("wealth", "mixture likelihood ratio", "posterior odds of harm")
 #: A ratio further than this factor from 1, or past its bound, is drawn at the edge.
 _RANGE = 1e4
 _HIGHEST_Z = 8.0
-_STYLES = {"weighted": (ORANGE, "o"), "pooled": (BLUE, "s")}
+_STYLES = {"scan": (GREEN, "D"), "weighted": (ORANGE, "o"), "pooled": (BLUE, "s")}
 
 
 def plot(look: Result, ax: Any = None) -> Any:
-    """Draw both statistics against their bounds, at this look and those before it."""
+    """Draw each test's statistic so far, and its bound at every planned look."""
+    ax, looks, scale = axes(ax), whole_schedule(look), look.plan.parts.rule.scale
+    x, found = _place_looks(ax, look, looks), courses(look, looks)
+    taken, drawn_on = np.array([bool(each.tests) for each in looks]), [ax]
+    if "scan" in found and scale != "z":
+        drawn_on.append(ax.twinx())
+        drawn_on[1].spines["top"].set_visible(False)
+        drawn_on[1].set_ylabel("The scan's p-value, as z", color=GREEN)
+        _draw(drawn_on[1], x, taken, {"scan": found.pop("scan")}, "z")
+    _draw(ax, x, taken, found, scale)
+    ax.set_ylabel(f"{plain(scale)}\n(higher is more evidence of harm)")
+    lines = {n.get_label(): n for each in drawn_on for n in each.get_lines()}
+    legend_above(ax, 4, [n for label, n in lines.items() if not label.startswith("_")])
+    return ax
+
+
+def _place_looks(ax: Any, look: Result, looks: Sequence[EarlierLook]) -> Floats:
+    """Label the horizontal axis, and return where each look lies on it."""
     from matplotlib import ticker
 
-    ax = axes(ax)
-    taken = [each for each in look.so_far if each.tests]
-    x = np.array([each.information for each in taken], float)
+    counted = "participants" if look.events is None else "events"
+    x, label = [each.information for each in looks], counted.capitalize()
+    if look.plan.looks and look.plan.looks_by != counted:
+        # The plan does not say how much information the looks to come will have.
+        x = [100 * each.fraction for each in looks]
+        label = "Progress to the planned end (%)"
     # Sizes fall when monitoring starts afresh, or when participants withdraw.
-    by_number = bool((np.diff(x) <= 0).any())
-    if by_number:
-        x = np.arange(1.0, len(x) + 1)
-    tests = {name: [each.tests[name] for each in taken] for name in _STYLES}
-    values = {name: _statistics(run) for name, run in tests.items()}
-    bounds = {name: np.array([t.bound for t in run]) for name, run in tests.items()}
-    scale = look.plan.parts.rule.scale
-    low, high = _set_scale(ax, scale, [*values.values()], [*bounds.values()])
-
-    shared = np.allclose(bounds["weighted"], bounds["pooled"])
-    size = 6 if len(x) <= 30 else 2
-    for name, (colour, marker) in _STYLES.items():
-        label = name if tests[name][-1].binding else f"{name} (shown only)"
-        shown = np.clip(values[name], low, high)
-        ax.plot(x, shown, color=colour, marker=marker, markersize=size, label=label)
-        if not shared:
-            _draw_bound(ax, x, bounds[name], colour, f"{name} bound")
-    if shared:
-        _draw_bound(ax, x, bounds["weighted"], "black", "bound for both")
-
-    both, statistic = np.tile(x, 2), np.concatenate([*values.values()])
-    shown = np.clip(statistic, low, high)
-    crossed = [t.crossed and t.binding for run in tests.values() for t in run]
-    ring = {"marker": "o", "markersize": size + 7, "fillstyle": "none"}
-    _mark(ax, both, shown, crossed, "crossed", color="black", **ring)
-    beyond = (statistic < low) | (statistic > high)
-    _mark(ax, both, shown, beyond, "off the scale", marker="+", markersize=size + 10)
-    edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-    unbounded = np.isinf(np.concatenate([*bounds.values()]))
-    _mark(ax, both, 1, unbounded, "no alpha to spend", marker="^", **edge)
-    for name, (colour, _) in _STYLES.items():
-        label, height = f"{name}: no signal", 0.03 if name == "weighted" else 0.07
-        silent = np.isnan(values[name])
-        _mark(ax, x, height, silent, label, marker="x", color=colour, **edge)
-
-    # Room is left for the looks to come, where it is known how far off they are.
-    known = look.plan.looks_by != "calendar" and not by_number
-    end = x[-1] / look.fraction if known and look.fraction else 0
-    ax.set_xlim(0, 1.06 * max(x.max(), end, 1))
+    if (np.diff(x) <= 0).any():
+        x, label = list(range(1, len(x) + 1)), "Look"
+    ax.set_xlim(0, 1.06 * max(*x, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if len(x) == 1 and look.final:
         ax.set(xticks=x, xlim=(0, 2 * max(x[0], 1)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    size_name = "Participants" if look.events is None else "Events"
-    ax.set_xlabel("Look" if by_number else size_name)
-    ax.set_ylabel(f"{plain(scale)}\n(higher is more evidence of harm)")
-    legend_above(ax, 3)
-    return ax
+    ax.set_xlabel(label)
+    return np.array(x, float)
 
 
-def _statistics(tests: Sequence[StoppingTest]) -> Floats:
-    return np.array(
-        [np.nan if t.estimate is None and not t.crossed else t.statistic for t in tests]
+def _draw(
+    ax: Any, x: Floats, taken: Booleans, found: Mapping[str, Course], scale: str
+) -> None:
+    statistic = np.concatenate([course.statistic for course in found.values()])
+    bounds = {name: course.bound for name, course in found.items() if course.binding}
+    limits = np.concatenate([*bounds.values()])
+    low, high = _set_scale(ax, scale, statistic, limits)
+    shared = bounds.keys() >= {"weighted", "pooled"} and np.allclose(
+        bounds["weighted"], bounds["pooled"], equal_nan=True
     )
+    size = 6 if len(x) <= 30 else 2
+    edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+    for place, (name, course) in enumerate(found.items()):
+        colour, marker = _STYLES[name]
+        label = name if course.binding else f"{name} (shown only)"
+        shown = np.clip(course.statistic, low, high)[taken]
+        ax.plot(x[taken], shown, color=colour, marker=marker, ms=size, label=label)
+        if course.binding and (name == "scan" or not shared):
+            _draw_bound(ax, x, course.bound, colour, f"{name} bound")
+        silent, label = taken & np.isnan(course.statistic), f"{name}: no signal"
+        _mark(
+            ax, x, 0.03 + 0.04 * place, silent, label, marker="x", color=colour, **edge
+        )
+    if shared:
+        _draw_bound(ax, x, bounds["weighted"], "black", "bound for both")
+
+    every, shown = np.tile(x, len(found)), np.clip(statistic, low, high)
+    crossed = np.concatenate([course.crossed for course in found.values()])
+    ring = {"marker": "o", "markersize": size + 7, "fillstyle": "none"}
+    _mark(ax, every, shown, crossed, "crossed", color="black", **ring)
+    beyond = (statistic < low) | (statistic > high)
+    _mark(ax, every, shown, beyond, "off the scale", marker="+", markersize=size + 10)
+    every = np.tile(x, len(bounds))
+    _mark(ax, every, 1, np.isinf(limits), "no alpha to spend", marker="^", **edge)
 
 
 def _set_scale(
-    ax: Any, scale: str, statistics: list[Floats], bounds: list[Floats]
+    ax: Any, scale: str, values: Floats, limits: Floats
 ) -> tuple[float, float]:
     """Choose a scale on which the bound can be seen; return the range to draw."""
-    values, limits = np.concatenate(statistics), np.concatenate(bounds)
     limits = np.abs(limits[np.isfinite(limits)])
     highest = limits.max(initial=1.0)
     ax.axhline(float(scale in _RATIOS), color="#cccccc", linewidth=0.8, zorder=0)
@@ -112,8 +122,6 @@ def _draw_bound(ax: Any, x: Floats, bound: Floats, colour: str, label: str) -> N
     if not np.isnan(finite).all():
         # The dash shows a bound that has no neighbour to draw a line to.
         dash = {"marker": "_", "markersize": 18 if len(x) <= 12 else 4}
-        if len(x) == 1:
-            ax.axhline(finite[0], color=colour, linestyle="--", linewidth=0.6)
         ax.plot(x, finite, "--", color=colour, linewidth=1, label=label, **dash)
 
 

@@ -1,9 +1,7 @@
-"""A look, or a history of looks, as a page for a board or a cell in a notebook."""
+"""A look, or a history of looks, as the board's closed report or a notebook's cell."""
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,130 +9,135 @@ from typing import Any
 
 from clash_grf.analysis.harmed import harmed_group
 from clash_grf.analysis.result import Replay, Result
-from clash_grf.core.printing import figure
-from clash_grf.protocol.protocol import Protocol
-from clash_grf.report import figures, wording
-from clash_grf.report.files import write_text
-from clash_grf.report.wording import compared
-from clash_grf.subgroups.harm import facts_of
+from clash_grf.report import (
+    design,
+    effects,
+    endpoint,
+    figures,
+    groups,
+    measures,
+    participants,
+    rendering,
+    tables,
+    wording,
+)
 
-Grid = list[Sequence[str]]
-
-
-def to_html(look: Result, path: str | os.PathLike[str]) -> Path:
-    """Write one self-contained page for a board, and return its path."""
-    return write_text(path, _page(_of_look(look), look, look), "utf-8")
-
-
-def history_to_html(history: Replay, path: str | os.PathLike[str]) -> Path:
-    page = _page(_of_history(history), _focus(history), history.looks[-1])
-    return write_text(path, page, "utf-8")
+CLOSED = "Closed report: unblinded"
 
 
-def look_fragment(look: Result) -> str:
-    """The summary for a notebook. It draws and fits nothing, so that it is quick."""
-    return _template("fragment.html").render(_of_look(look))
+def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
+    """Write the closed report, and return its path.
 
-
-def history_fragment(history: Replay) -> str:
-    return _template("fragment.html").render(_of_history(history))
-
-
-def _page(summary: dict[str, Any], focus: Result, last: Result) -> str:
-    found = harmed_group(focus)
-    return _template("page.html").render(
-        summary,
-        found=found,
-        group=facts_of(found),
+    A history's groups are those of its latest look that crossed.
+    """
+    looks = found.looks if isinstance(found, Replay) else (found,)
+    last, summary = looks[-1], _summary(found)
+    focus = next((look for look in reversed(looks) if look.stop), last)
+    arms = participants.arms_of(last)
+    return rendering.write(
+        path,
+        "page.html",
+        **summary | for_board(summary["concerns"], summary["notes"]),
+        heading=heading(CLOSED, last.plan.title, last),
+        warnings=[
+            wording.without_options(n) for n in last.remarks if n.level == "warning"
+        ],
         focus=None if focus is last else focus.number,
+        who=who_is_harmed(focus),
         looks_image=figures.over_the_looks(last),
-        survival_image=figures.survival(focus),
-        covariate_images=figures.by_covariate(focus, found),
-        plan=_plan(last.plan),
-        versions=last.versions,
+        survival_image=figures.survival(last),
+        follow_up=participants.follow_up(arms, endpoint.time_unit(last)),
+        baseline=participants.baseline(arms),
+        plan=design.sentences(last),
+        settings=[*design.settings(last.plan), *design.details(last)],
+        versions=last.versions.items(),
     )
 
 
-def _focus(history: Replay) -> Result:
-    crossed = [look for look in history.looks if look.stop]
-    return (crossed or history.looks)[-1]
+def fragment(found: Result | Replay) -> str:
+    """The summary for a notebook. It draws and fits nothing, so that it is quick."""
+    last = found.looks[-1] if isinstance(found, Replay) else found
+    return rendering.rendered(
+        "fragment.html",
+        **_summary(found),
+        position=wording.position(last),
+        groups=groups.scan_table(last),
+        findings=groups.scan_findings(last),
+    )
 
 
-def _of_look(look: Result) -> dict[str, Any]:
+def heading(kind: str, title: str | None, look: Result) -> dict[str, str]:
+    """What stands at the top of every page."""
     return {
-        "alarm": look.verdict != "continue",
-        "verdict": wording.verdict(look),
-        "meaning": wording.meaning(look),
-        "position": wording.position(look),
-        "looks": _looks(look),
-        "tests": _tests(look),
-        "arms": {arm.name: wording.arm(arm) for arm in (look.treated, look.control)},
-        "design": wording.design(look.plan),
-        "concerns": [concern.text for concern in look.concerns],
-        "warnings": [n.line for n in look.remarks if n.level == "warning"],
-        "notes": wording.notes(look),
-        "cautions": wording.cautions(look),
+        "kind": kind,
+        "title": title or "Monitoring for harm",
+        "look": wording.which_look(look.plan, look.number, look.final),
+        "cut": wording.as_of(look) or "not dated",
+        "size": wording.progress(look),
     }
 
 
-def _of_history(history: Replay) -> dict[str, Any]:
-    looks = history.looks
-    first = next((look for look in looks if look.stop), looks[-1])
-    meaning = wording.meaning(first)
-    if first is not looks[-1]:
-        side = "also crossed" if looks[-1].stop else "crossed no boundary"
-        meaning = [meaning[0], f"The latest look {side}."]
-    return _of_look(looks[-1]) | {
-        "alarm": history.verdict != "continue",
-        "verdict": wording.history_verdict(history),
+def for_board(concerns: Sequence[str], notes: Sequence[str]) -> dict[str, Any]:
+    """Concerns and notes with no advice on the software, and those in `full` too."""
+    plain = wording.without_options
+    return {
+        "concerns": [plain(text) for text in concerns],
+        "notes": [plain(text) for text in notes],
+        "advised": any(plain(text) != text for text in concerns),
+        "full": [text for text in (*concerns, *notes) if plain(text) != text],
+    }
+
+
+def results(look: Result) -> dict[str, Any]:
+    """A look's outcomes by arm, its effects and its tests."""
+    return {
+        "endpoint": endpoint.name(look),
+        "harm": endpoint.harm(look),
+        "outcomes": [*effects.arm_lines(look), *effects.for_everyone(look)],
+        "tests": tables.of_tests(look, bounds=True),
+        "legend": tables.legend(look, bounds=True),
+        "looks": tables.of_looks_so_far(look),
+        "looks_legend": tables.looks_legend(look),
+        "scanned": look.scan is not None,
+    }
+
+
+def who_is_harmed(look: Result, by_covariate: bool = True) -> dict[str, Any] | None:
+    """The scan's groups, or else a tree's, with what is to be said of them."""
+    if not look.plan.covariates:
+        return None
+    found, table = harmed_group(look), groups.scan_table(look)
+    said, named = groups.scan_findings(look), set(found.group.columns)
+    if look.scan is not None and table is not None:
+        named = {name for each in look.scan.groups for name in each.group.columns}
+    elif look.scan is None or look.stop or look.crossed_earlier:
+        # Beside a crossing by another test, the scan's silence would only mislead.
+        table, said = groups.tree_table(look, found), list(found.notes)
+    return {
+        "harmed": look.stop or bool(look.crossed_earlier),
+        "table": table,
+        "said": [*groups.key(look, named), *said],
+        "strongest": figures.strongest_groups(look),
+        "by_covariate": figures.by_covariate(look, found) if by_covariate else {},
+        "measure": measures.difference(look).name,
+    }
+
+
+def _summary(found: Result | Replay) -> dict[str, Any]:
+    if isinstance(found, Result):
+        last, notes = found, wording.notes(found)
+        verdict, meaning = wording.verdict(last), wording.meaning(last)
+    else:
+        last, notes = found.looks[-1], wording.history_notes(found, every=False)
+        verdict, meaning = wording.history_verdict(found), wording.history_meaning(
+            found
+        )
+    return {
+        "alarm": found.verdict != "continue",
+        "verdict": verdict,
         "meaning": meaning,
-        "notes": wording.history_notes(history),
+        "concerns": [concern.text for concern in last.concerns],
+        "results": results(last),
+        "notes": notes,
+        "cautions": wording.cautions(last),
     }
-
-
-def _tests(look: Result) -> Grid:
-    rows: Grid = [("Test", "Estimate", "SE", "At least", "Statistic", "Bound", "")]
-    for name, test in wording.tests(look).items():
-        numbers = map(figure, (test.estimate, test.se, test.lower_bound))
-        rows.append((name, *numbers, *compared(test), wording.status(test)))
-    return rows
-
-
-def _looks(look: Result) -> Grid:
-    """The looks whose results are known, if there is more than this one."""
-    size = "Participants" if look.events is None else "Events"
-    rows: Grid = [("Look", size, "Weighted", "Bound", "Pooled", "Bound", "")]
-    for number, each in enumerate(look.so_far, 1):
-        if each.tests:
-            tests = [cell for test in each.tests.values() for cell in compared(test)]
-            verdict = "CROSSED" if each.crossed else "not crossed"
-            rows.append((str(number), f"{each.information:,.0f}", *tests, verdict))
-    return rows if len(rows) > 2 else []
-
-
-def _plan(plan: Protocol) -> dict[str, str]:
-    """Every setting that has a value, under its own name."""
-    shown = {}
-    for field in dataclasses.fields(plan):
-        value = getattr(plan, field.name)
-        if isinstance(value, tuple):
-            value = ", ".join(map(str, value)) or None
-        elif hasattr(value, "__dict__"):
-            value = wording.call(value)
-        if value is not None:
-            shown[field.name] = str(value)
-    return shown
-
-
-@functools.cache
-def _template(name: str) -> Any:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("clash_grf.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(name)

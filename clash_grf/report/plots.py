@@ -14,6 +14,7 @@ from clash_grf.core.errors import PlanError
 from clash_grf.core.kaplan_meier import kaplan_meier
 from clash_grf.data.survival import TimeToEvent
 from clash_grf.estimators.score import balanced_weight
+from clash_grf.report import endpoint, measures
 from clash_grf.report.axes import BLUE, GREY, ORANGE, axes, legend_above, plain, wrapped
 from clash_grf.subgroups.by_level import BINS, effects_by, levels_of
 from clash_grf.subgroups.effects import scale_of, within_follow_up
@@ -46,25 +47,38 @@ def plot_weights(
 
 
 def plot_effects(
-    look: Result, covariate: Hashable, ax: Any = None, *, bins: int = BINS
+    look: Result,
+    covariate: Hashable,
+    ax: Any = None,
+    *,
+    bins: int = BINS,
+    for_board: bool = False,
 ) -> Any:
-    """Draw the effect at each level of a covariate, as `effects_by` gives it."""
+    """Draw the effect at each level of a covariate, as `effects_by` gives it.
+
+    `for_board` turns it into the treated arm less the control, as a page has it.
+    """
     table = effects_by(look.snapshot.trial, look.stage_one.weight, covariate, bins)
     ax = axes(ax, height_for(len(table)))
     table = table.iloc[_label_levels(ax, table.index.name, table.index, table["n"])]
     y = np.arange(len(table))
-    estimate, low, high = table[["estimate", "low", "high"]].to_numpy().T
+    measure = measures.difference(look)
+    turn = measure.factor if for_board else 1
+    estimate, low, high = turn * table[["estimate", "low", "high"]].to_numpy().T
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.plot(estimate, y, "o", color=BLUE, label="effect, 95% interval")
     known = ~np.isnan(low)
     ax.hlines(y[known], low[known], high[known], color=BLUE)
     if (delta := delta_on_effect_scale(look.plan)) is not None:
-        ax.axvline(delta, color=ORANGE, linestyle=":", label="delta")
+        label = "harm of interest" if for_board else "delta"
+        ax.axvline(turn * delta, color=ORANGE, linestyle=":", label=label)
     for k in y[np.isnan(estimate)]:
         place = {"transform": ax.get_yaxis_transform(), "va": "center"}
         ax.text(0.02, k, "too few data", color=GREY, size="small", **place)
     scale = scale_of(within_follow_up(look.snapshot.trial))
     ax.set_xlabel(f"{wrapped(scale)}\n(positive for harm)")
+    if for_board:
+        ax.set_xlabel(f"Crude difference (harm is {measure.harm_side})")
     ax.locator_params(axis="x", nbins=5)
     legend_above(ax, 2)
     return ax
@@ -95,7 +109,8 @@ def plot_survival(look: Result, ax: Any = None) -> Any:
             "plot_effects."
         )
     ax = axes(ax)
-    weightings = {"everyone": (np.ones(len(trial)), {"ls": "--", "lw": 1})}
+    style = {"ls": "-", "lw": 1.5} if look.estimate is None else {"ls": "--", "lw": 1}
+    weightings = {"everyone": (np.ones(len(trial)), style)}
     # Weights too slight for a test would still draw a curve, and it would be noise.
     if look.estimate is not None:
         weightings = {
@@ -116,7 +131,27 @@ def plot_survival(look: Result, ax: Any = None) -> Any:
     ax.axvline(trial.horizon, color=GREY, linestyle=":", label="horizon")
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.02)
-    ax.set_xlabel(plain(outcome.time))
+    ax.set_xlabel(f"Time since entry ({endpoint.time_unit(look)})")
     ax.set_ylabel("Share still without the event")
     legend_above(ax, 3)
+    _numbers_at_risk(ax, look)
     return ax
+
+
+def _numbers_at_risk(ax: Any, look: Result) -> None:
+    """Under each tick, how many of each arm were still followed and event-free."""
+    trial, end = look.snapshot.trial, ax.get_xlim()[1]
+    times = [time for time in ax.get_xticks() if 0 <= time <= end]
+    ax.set_xticks(times)
+    under = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+    under |= {"annotation_clip": False, "size": "small", "va": "top"}
+    ax.annotate(
+        "Number at risk", (0, 0), (-20, -28), ha="right", weight="bold", **under
+    )
+    for code, arm, colour in ((1, look.treated, ORANGE), (0, look.control, BLUE)):
+        down, followed = -52 + 12 * code, trial.y[trial.treated == code]
+        name = plain(arm.name, 22)
+        ax.annotate(name, (0, 0), (-20, down), ha="right", color=colour, **under)
+        for time in times:
+            count = f"{np.count_nonzero(followed >= time):,}"
+            ax.annotate(count, (time, 0), (0, down), ha="center", color=colour, **under)

@@ -3,109 +3,120 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.printing import WIDTH, figure
-from clash_grf.report import wording
-from clash_grf.report.wording import compared
+from clash_grf.report import design, effects, endpoint, groups, tables, wording
+
+#: A longer label takes a line to itself.
+_WIDEST_LABEL = 24
 
 
 def summary(look: Result) -> str:
     """The verdict first, then the numbers behind it."""
-    tests = wording.tests(look)
-    rows: list[tuple[str, ...]] = [
-        ("test", "estimate", "se", "at least", "statistic", "bound", "")
-    ]
-    for name, test in tests.items():
-        numbers = map(figure, (test.estimate, test.se, test.lower_bound))
-        rows.append((name, *numbers, *compared(test), wording.status(test)))
-    facts = {
-        "Treated": _arm_line(look.treated.name, "treated", wording.arm(look.treated)),
-        "Control": _arm_line(look.control.name, "control", wording.arm(look.control)),
-        **wording.design(look.plan),
-    }
-    for name, test in tests.items():
-        # A nominal alpha only restates the bound.
-        items = test.details.items()
-        details = [(k, v) for k, v in items if v is not None and k != "nominal_alpha"]
-        if details:
-            said = (f"{key.replace('_', ' ')}: {figure(v)}" for key, v in details)
-            facts[name.capitalize()] = "; ".join(said)
+    tests = tables.of_tests(look, bounds=False)
     blocks = [
-        [wording.verdict(look), *_wrapped([" ".join(wording.meaning(look))])],
+        wrapped([wording.verdict(look), " ".join(wording.meaning(look))]),
         concern_lines(look.concerns),
-        [*_wrapped([wording.position(look)]), *table(rows)],
-        _labelled(facts),
-        _wrapped(wording.notes(look), "- "),
-        _wrapped([" ".join(wording.cautions(look))]),
+        wrapped([*filter(None, [look.plan.title]), wording.position(look)])
+        + table([tests.headings, *tests.rows]),
+        *_outcomes(look),
+        ["How to read the table of tests:"]
+        + labelled(tables.legend(look, bounds=False)),
+        *_closing(look, wording.notes(look)),
     ]
-    return _joined(blocks)
+    return joined(blocks)
 
 
 def history_summary(history: Replay) -> str:
-    """A line for each look."""
-    looks = history.looks
-    extra = [
-        name for name in ("events", "as_of") if getattr(looks[0], name) is not None
-    ]
-    rows = [("look", "n", *extra, "weighted", "bound", "pooled", "bound", "")]
-    for look in looks:
-        rows.append(
-            (
-                str(look.number),
-                f"{look.n:,}",
-                *(figure(getattr(look, name)) for name in extra),
-                *compared(look.weighted),
-                *compared(look.pooled),
-                wording.VERDICTS[look.verdict],
-            )
+    """A line for each look, and the outcomes at the first that crossed, or the last."""
+    looks, last = history.looks, history.looks[-1]
+    shown = next((look for look in looks if look.stop), last)
+    extra = [name for name in ("events", "as_of") if getattr(last, name) is not None]
+    headings = [name.replace("_", " ") for name in extra]
+    rows = [("look", "n", *headings, *tables.look_headings(last.plan, last.tests), "")]
+    rows += [
+        (
+            str(look.number),
+            f"{look.n:,}",
+            *(figure(getattr(look, name)) for name in extra),
+            *tables.look_cells(look.plan, look.tests),
+            wording.verdict_word(look.verdict, look.final),
         )
-    closing = wording.cautions(looks[-1])
-    if history.stopped_at is None:
-        closing = [wording.meaning(looks[-1])[0], *closing]
-    blocks = [
-        _wrapped([wording.history_verdict(history)]),
-        concern_lines(looks[-1].concerns, " at the latest look"),
-        table(rows),
-        _labelled(wording.design(looks[-1].plan)),
-        _wrapped(wording.history_notes(history), "- "),
-        _wrapped([" ".join(closing)]),
+        for look in looks
     ]
-    return _joined(blocks)
+    meaning = " ".join(wording.history_meaning(history))
+    blocks = [
+        wrapped([wording.history_verdict(history), meaning]),
+        concern_lines(last.concerns, " at the latest look"),
+        wrapped(filter(None, [last.plan.title]))
+        + table(rows)
+        + wrapped([tables.looks_legend(last)]),
+        *_outcomes(shown, f"At look {shown.number}"),
+        *_closing(last, wording.history_notes(history)),
+    ]
+    return joined(blocks)
+
+
+def _outcomes(look: Result, lead: str = "Endpoint") -> list[list[str]]:
+    """What happened to everyone, and then to the scan's groups."""
+    heading = f"{lead}: {endpoint.name(look)}. {endpoint.harm(look)}"
+    facts = [*effects.arm_lines(look), *effects.for_everyone(look)]
+    blocks = [wrapped([heading]) + labelled(facts)]
+    for group in look.scan.groups if look.scan else ():
+        facts = groups.scan_lines(look, group)
+        blocks.append(wrapped([f"Harmed group: {group.rule}"]) + labelled(facts))
+    return [*blocks, wrapped([" ".join(groups.scan_findings(look))])]
+
+
+def _closing(look: Result, notes: list[str]) -> list[list[str]]:
+    plan = look.plan
+    parts = [plan.learner] if plan.covariates else []
+    calls = "; ".join(map(wording.call, [*parts, plan.estimator, plan.rule]))
+    return [
+        wrapped([" ".join(["The plan:", *design.sentences(look)])]),
+        wrapped(notes, "- "),
+        wrapped([" ".join(wording.cautions(look))]),
+        ["Technical details:", *labelled([("Settings", calls), *design.details(look)])],
+    ]
 
 
 def concern_lines(concerns: Sequence[str], when: str = "") -> list[str]:
-    return [f"Concerns{when}:", *_wrapped(concerns, "- ")] if concerns else []
+    return [f"Concerns{when}:", *wrapped(concerns, "- ")] if concerns else []
 
 
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Aligned lines, with the first and last columns to the left."""
+def table(
+    rows: Sequence[Sequence[str]], left: Collection[int] | None = None
+) -> list[str]:
+    """Aligned lines. The `left` columns hold words: by default the first and last."""
     widths = [max(map(len, column)) for column in zip(*rows)]
-    lines = []
-    for first, *middle, last in rows:
-        numbers = (cell.rjust(width) for cell, width in zip(middle, widths[1:]))
-        lines.append("  ".join(["", first.ljust(widths[0]), *numbers, last]).rstrip())
-    return lines
-
-
-def _arm_line(name: str, role: str, numbers: str) -> str:
-    return numbers if name == role else f"{name}: {numbers}"
-
-
-def _labelled(facts: dict[str, str]) -> list[str]:
-    width = max(map(len, facts)) + 2
+    left = (0, len(widths) - 1) if left is None else left
     return [
-        line
-        for label, fact in facts.items()
-        for line in _wrapped([fact], f"{label}:".ljust(width))
+        "".join(
+            f"  {cell.ljust(width) if place in left else cell.rjust(width)}"
+            for place, (cell, width) in enumerate(zip(row, widths))
+        ).rstrip()
+        for row in rows
     ]
 
 
-def _wrapped(paragraphs: Iterable[str], lead: str = "") -> list[str]:
+def labelled(facts: Sequence[tuple[str, str]]) -> list[str]:
+    """Indented lines, each with its label."""
+    fitting = [len(label) for label, _ in facts if len(label) <= _WIDEST_LABEL]
+    width, lines = max(fitting, default=0) + 4, list[str]()
+    for label, fact in facts:
+        lead = f"  {label}:".ljust(width)
+        if len(label) > _WIDEST_LABEL:
+            lines, lead = [*lines, *wrapped([f"{label}:"], "  ")], " " * width
+        lines += wrapped([fact], lead)
+    return lines
+
+
+def wrapped(paragraphs: Iterable[str], lead: str = "") -> list[str]:
     wrapper = textwrap.TextWrapper(WIDTH, lead, " " * len(lead), break_on_hyphens=False)
     return [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
 
 
-def _joined(blocks: Iterable[list[str]]) -> str:
+def joined(blocks: Iterable[list[str]]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)

@@ -3,18 +3,43 @@
 from __future__ import annotations
 
 import dataclasses
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.printing import figure, percent
-from clash_grf.data.accounting import Arm
 from clash_grf.protocol.protocol import Protocol
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 
 #: Each verdict as a table has it.
 VERDICTS = {"stop": "STOP", "review": "REVIEW", "continue": "continue"}
+
+TEST_NAMES = {
+    "scan": "the subgroup scan",
+    "weighted": "the weighted test",
+    "pooled": "the pooled test",
+}
+TEST_MEANINGS = {
+    "scan": "The scan searches simple groups for the most harmed.",
+    "weighted": "The weighted test stresses those most likely to be harmed.",
+    "pooled": "The pooled test counts everyone equally.",
+}
+
+#: An argument, a flag or a call, as in `cap=`, `--propensity` or `Method(`.
+_OPTION = r"(?:(?<![\w=])[a-z_]+=|(?<![\w-])--[a-z]|\b[A-Z]\w+\()"
+_BRACKETED_OPTION = re.compile(rf" \({_OPTION}[^()]*\)")
+
+
+def and_list(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def verdict_word(verdict: str, final: bool) -> str:
+    """A verdict for a table. After the final look there is nothing to continue."""
+    return "no harm detected" if final and verdict == "continue" else VERDICTS[verdict]
 
 
 def verdict(look: Result) -> str:
@@ -23,12 +48,12 @@ def verdict(look: Result) -> str:
         return "STOP: a boundary for harm was crossed."
     if look.concerns:
         return "REVIEW: this look cannot be taken as it stands."
-    if look.crossed_earlier:
-        numbers = " and ".join(map(str, look.crossed_earlier))
-        return f"CONTINUE: no harm was detected in the rest, after look {numbers}'s."
-    if look.final and look.plan.looks:
-        return "CONTINUE: no harm was detected at this, the final look."
-    return "CONTINUE: no harm was detected."
+    numbers = and_list([str(number) for number in look.crossed_earlier])
+    rest = f" in the rest, after look {numbers}'s" if numbers else ""
+    if not look.final:
+        return f"CONTINUE: no harm was detected{rest}."
+    when = "at this, the final look" if look.plan.looks else "in this analysis"
+    return f"NO HARM DETECTED {when}{rest and f',{rest}'}."
 
 
 def history_verdict(history: Replay) -> str:
@@ -37,7 +62,7 @@ def history_verdict(history: Replay) -> str:
         if look.stop:
             return (
                 f"STOP: harm was detected at look {look.number} (n = {look.n:,}), by "
-                f"the {' and '.join(look.crossed)} test."
+                f"{and_list([TEST_NAMES[name] for name in look.crossed])}."
             )
     return verdict(history.looks[-1])
 
@@ -47,8 +72,13 @@ def notes(look: Result) -> list[str]:
     return [note.line for note in look.remarks if note.level != "concern"]
 
 
-def history_notes(history: Replay) -> list[str]:
-    """Each note once, with the looks that it belongs to unless that is all."""
+def history_notes(history: Replay, every: bool = True) -> list[str]:
+    """Each note once, with the looks that it belongs to unless that is all.
+
+    Without `every`, a note of an earlier look alone is kept only if it warns.
+    """
+    latest = history.looks[-1].notes
+    warnings = {n.line for k in history.looks for n in k.remarks if n.level != "info"}
     seen: dict[str, list[int]] = {}
     for look in history.looks:
         for note in look.notes if look is not history.looks[-1] else notes(look):
@@ -56,6 +86,7 @@ def history_notes(history: Replay) -> list[str]:
     placed = (
         note if len(at) == len(history.looks) else f"{note} (Look {_spans(at)})"
         for note, at in seen.items()
+        if every or note in latest or note in warnings
     )
     return [*placed, *history.notes]
 
@@ -66,18 +97,34 @@ def _spans(numbers: list[int]) -> str:
     return ", ".join(map(str, numbers))
 
 
+def without_options(text: str) -> str:
+    """A note for a board: sentences of advice on the software are left out."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", _BRACKETED_OPTION.sub("", text))
+    return " ".join([first, *(each for each in rest if not re.search(_OPTION, each))])
+
+
+def finding(look: Result) -> str:
+    """Which tests crossed and what that shows, or what no crossing does not show."""
+    if not look.stop:
+        return "Not detecting harm does not show that there is none."
+    whom = dict.fromkeys(look.crossed, "some group of participants")
+    if "pooled" in whom:
+        whom["pooled"] = "participants on average"
+    if look.scan is not None and look.scan.groups:
+        group = look.scan.groups[0].group
+        whom["scan"] = f"those with {group}"
+        if not group.columns:
+            whom["scan"] = "participants on average"
+    said = (f"{TEST_NAMES[name]} finds harm to {who}." for name, who in whom.items())
+    return " ".join(f"T{each[1:]}" for each in said)
+
+
 def meaning(look: Result) -> list[str]:
     """What the verdict does and does not show."""
-    lines = []
-    if look.crossed == ("weighted",):
-        lines.append("The weighted test finds harm to some group of participants.")
-    elif look.crossed == ("pooled",):
-        lines.append("The pooled test finds harm to participants on average.")
-    elif look.stop:
-        lines.append("Both the weighted and the pooled test find harm.")
-    else:
-        lines.append("Not detecting harm does not show that there is none.")
-    if look.pooled.crossed and not look.pooled.binding:
+    lines = [finding(look)]
+    if not look.plan.covariates:
+        lines.append("With no covariates, the pooled test stands alone.")
+    if look.pooled.crossed and not look.pooled.binding and not look.stop:
         lines.append(
             "The pooled test is past its bound, but this method gives it no share of "
             "alpha, so it stops nothing."
@@ -103,8 +150,19 @@ def meaning(look: Result) -> list[str]:
     return lines
 
 
+def history_meaning(history: Replay) -> list[str]:
+    """What the first crossing showed, or else what the last look does."""
+    first = next((look for look in history.looks if look.stop), history.looks[-1])
+    if first is history.looks[-1]:
+        return meaning(first)
+    side = "also crossed" if history.looks[-1].stop else "crossed no boundary"
+    return [finding(first), f"The latest look {side}."]
+
+
 def cautions(look: Result) -> list[str]:
     """What a board must be told at every look."""
+    if not look.plan.covariates:
+        return ["An effect that is measured at a crossing is overstated.", ADVICE]
     return [
         "The weighted estimate describes no fixed population, and is overstated when "
         "it crosses.",
@@ -113,62 +171,68 @@ def cautions(look: Result) -> list[str]:
     ]
 
 
-def position(look: Result) -> str:
-    """Which look this is, and how much it has seen."""
+def as_of(look: Result) -> str | None:
+    """The date or time of the data cut, where the data have one."""
+    if look.as_of is None:
+        return None
+    return f"time {look.as_of:g}" if isinstance(look.as_of, float) else str(look.as_of)
+
+
+def which_look(plan: Protocol, number: int, final: bool) -> str:
+    if plan.open_ended:
+        return f"Look {number}, with no planned end"
+    if not plan.looks:
+        return "One analysis"
+    last = ", the final look" if final else ""
+    return f"Look {number} ({len(plan.looks)} planned){last}"
+
+
+def progress(look: Result) -> str:
+    """How much a look has seen."""
     size = f"{look.n:,} participants"
     if look.events is not None:
         size += f", {look.events:,} events"
-    if look.as_of is not None:
-        when = (
-            look.as_of if not isinstance(look.as_of, float) else f"time {look.as_of:g}"
-        )
-        size += f", as of {when}"
-    if look.plan.open_ended:
-        return f"Look {look.number}, with no planned end: {size}."
-    if not look.plan.looks:
-        return f"One analysis: {size}."
-    return (
-        f"Look {look.number} ({len(look.plan.looks)} planned): {size}, "
-        f"{percent(look.fraction)} of the way to the planned end."
-    )
+    if look.plan.looks and look.fraction != 1:
+        size += f", {percent(look.fraction)} of the way to the planned end"
+    return size
 
 
-def arm(found: Arm) -> str:
-    """One arm in numbers."""
-    outcome = ""
-    if found.events is not None:
-        outcome = f"{found.events:,} events, "
-    elif found.mean is not None:
-        outcome = f"mean {figure(found.mean)}, "
-    return f"{found.n:,} participants, {outcome}outcome missing for {found.missing:,}"
+def position(look: Result) -> str:
+    """Which look this is, and how much it has seen."""
+    when = "" if look.as_of is None else f", as of {as_of(look)}"
+    return f"{which_look(look.plan, look.number, look.final)}{when}: {progress(look)}."
 
 
-def tests(look: Result) -> dict[str, StoppingTest]:
-    """The look's tests, by the names that reports give them."""
-    named = {
-        **look.tests,
-        "benefit, pooled": look.efficacy,
-        "benefit, some group": look.group_benefit,
-    }
-    return {name: test for name, test in named.items() if test is not None}
+def harm_tests(
+    plan: Protocol, tests: Mapping[str, StoppingTest]
+) -> dict[str, StoppingTest]:
+    """The tests that were run. With no covariates there is no weighted one."""
+    return {k: test for k, test in tests.items() if plan.covariates or k != "weighted"}
 
 
 def status(test: StoppingTest) -> str:
     """Where a test stands against its bound."""
     if test.estimate is None and not test.crossed:
         return "no signal"
-    word = "CROSSED" if test.crossed else "not crossed"
-    return word if test.binding else f"{word.lower()} (shown only)"
+    if not test.binding:
+        return "shown only"
+    return "CROSSED" if test.crossed else "not crossed"
 
 
 def compared(test: StoppingTest) -> tuple[str, str]:
-    """The statistic and its bound, with enough digits to tell them apart."""
+    """The statistic and its bound, with enough digits to tell them apart.
+
+    The scan, which alone has a level, is decided by its p-value.
+    """
+    lead, digits, statistic, bound = "", 3, test.statistic, test.bound
+    if "level" in test.details:
+        lead, digits = "p=", 2
+        statistic, bound = float(test.details["p_value"]), float(test.details["level"])
     if test.estimate is None and not test.crossed:
-        return "-", figure(test.bound)
-    digits = 3
-    while digits < 8 and figure(test.statistic, digits) == figure(test.bound, digits):
+        return "-", figure(bound, digits)
+    while digits < 8 and figure(statistic, digits) == figure(bound, digits):
         digits += 1
-    return figure(test.statistic, digits), figure(test.bound, digits)
+    return lead + figure(statistic, digits), figure(bound, digits)
 
 
 def call(part: Any) -> str:
@@ -182,25 +246,3 @@ def call(part: Any) -> str:
             plain = isinstance(value, (str, int, float, tuple))
             given.append(f"{field.name}={repr(value) if plain else call(value)}")
     return f"{type(part).__name__}({', '.join(given)})"
-
-
-def method_name(plan: Protocol) -> str:
-    """The plan's method, by name where it has one."""
-    method = plan.method
-    if method == type(method).paper():
-        return "CLASH as published"
-    return (
-        "CLASH, calibrated (the default)" if method == type(method)() else call(method)
-    )
-
-
-def design(plan: Protocol) -> dict[str, str]:
-    """The plan in a few labelled lines."""
-    return {
-        "Harm": f"{plan.outcome.harm_in_words}; smallest of interest {plan.delta:g}",
-        "Method": method_name(plan),
-        "Learner": call(plan.learner),
-        "Estimate": f"{plan.parts.estimator.scale}, positive for harm",
-        "Rule": call(plan.rule),
-        "Statistic": f"{plan.parts.rule.scale}, one-sided",
-    }

@@ -58,7 +58,8 @@ def report(history, tmp_path_factory):
 
 def test_the_page_is_whole_and_in_order(report):
     page = Page(report.read_text("utf-8"))
-    order = ["STOP", "The evidence", "Who is harmed", "The plan", "Notes", "Versions"]
+    order = ["Closed report: unblinded", "STOP", "Endpoint", "Who is harmed"]
+    order += ["The evidence", "Follow-up", "Baseline", "The plan", "Technical appendix"]
     assert sorted(order, key=page.text.index) == order
     assert "overstated" in page.text and cg.__version__ in page.text
     words = ""
@@ -84,8 +85,8 @@ def test_chromium_shows_markup_as_text(report, tmp_path):
     command += ["--allow-file-access-from-files", "--dump-dom", probe.as_uri()]
     done = subprocess.run(command, capture_output=True, check=True, timeout=180)
     seen = json.loads(Page(done.stdout.decode()).text)
-    assert seen["title"].startswith("Monitoring for harm: STOP")
-    assert seen["text"].startswith("STOP")
+    assert seen["title"] == "Monitoring for harm. Closed report: unblinded"
+    assert seen["text"].startswith("Closed report: unblinded")
     for text in (marked_up.SITE, marked_up.DRUG, marked_up.OUTCOME, "<img src=x"):
         assert text in seen["text"]
     assert seen["drawn"] == [True] * 3 and seen["foreign"] == 0 and seen["fits"]
@@ -105,7 +106,7 @@ def test_a_quiet_survival_look_needs_no_pyplot(tmp_path, monkeypatch):
     look = plan_for("a", outcome=outcome).analyze(with_times(people(300), 0))
     before = matplotlib.rcParams["font.size"], matplotlib.rcParams["svg.fonttype"]
     page = Page(look.to_html(tmp_path / "look.html").read_text("utf-8"))
-    assert "CONTINUE" in page.text and "does not exclude one" in page.text
+    assert "NO HARM DETECTED" in page.text and "does not exclude one" in page.text
     assert "Kaplan" in page.text and len(page.sources) == 3
     assert before == tuple(
         matplotlib.rcParams[k] for k in ("font.size", "svg.fonttype")

@@ -31,7 +31,7 @@ def test_a_stop_tells_the_board_all_that_it_must_be_told():
 
 
 def test_continuing_is_not_called_safe():
-    text = flat(plan().analyze(frame()))
+    text = flat(plan(looks=[1200, 2400]).analyze(frame()))
     assert text.startswith("CONTINUE") and "does not show that there is none" in text
 
 
