@@ -11,7 +11,7 @@ from clash_grf.core.notes import Note, concern
 #: A z that a board should hear of even at a look that cannot stop the trial.
 _STRIKING = 3
 
-#: Among a weighted test's details when Stage 1 ran, and gave it too little weight.
+#: Among a weighted test's details when Stage 1 ran, and left it nothing to test.
 TOTAL_WEIGHT = "total_weight"
 
 _BY_ARM = "Review the outcomes by arm before going on."
@@ -55,7 +55,7 @@ def _beside_no_weight(pooled: StoppingTest) -> list[Note]:
     if not pooled.crossed:
         return []
     said = (
-        "Nobody has enough weight for the weighted test, yet the pooled test, which "
+        "Stage 1 left the weighted test nothing to test, yet the pooled test, which "
         f"cannot stop this trial, shows harm (z = {pooled.z:.2f}). Check that delta is "
         f"not too large. {_BY_ARM}"
     )

@@ -24,6 +24,9 @@ from clash_grf.rules.base import Schedule
 #: With no estimate for more than this share of the rows, groups are not being watched.
 MOST_UNKNOWN = 0.5
 
+#: A weight this far below the largest counts as none.
+NEGLIGIBLE = 1e-6
+
 #: At an interim look with fewer participants, it is no fault that groups are too thin.
 TOO_FEW_FOR_GROUPS = 150
 
@@ -31,9 +34,9 @@ _UNSEEN = "so this look could not have found a harm that is confined to a group"
 
 
 def with_total_weight(look: Result) -> Mapping[str, StoppingTest]:
-    """The tests, with the weight where the want of it leaves none that can stop."""
+    """The tests, with the weight where a want of harm leaves none that can stop."""
     silent = all(test.se is None for test in look.tests.values() if test.binding)
-    if not (silent and _nobody_weighted(look)):
+    if not (silent and _nothing_to_test(look)):
         return look.tests
     weight = {TOTAL_WEIGHT: float(look.stage_one.weight.sum())}
     weighted = replace(look.weighted, details={**look.weighted.details, **weight})
@@ -66,7 +69,7 @@ def unwatched_groups(look: Result) -> list[Note]:
         early = look.n < TOO_FEW_FOR_GROUPS and not look.final
         return [warning("no-effects", said) if early else concern("no-effects", said)]
     failed = look.weighted.se is None and look.pooled.se is not None
-    if failed and not _nobody_weighted(look):
+    if failed and not _nothing_to_test(look):
         said = (
             "Some participants may be harmed, but the weighted test could not be "
             f"computed, {_UNSEEN}. The notes say why. Review the outcomes by arm among "
@@ -117,11 +120,20 @@ def slow_first_batch(plan: Protocol, pooled: Evidence) -> list[Note]:
     return [concern("first-batch", said)]
 
 
-def _nobody_weighted(look: Result) -> bool:
-    """Whether Stage 1 did its work, and found too little sign of harm to test."""
-    weights = by_arm(look.stage_one.weight, look.snapshot.trial.treated)
-    light = weights.min() < LEAST_WEIGHT[look.plan.method.variance]
-    return bool(light and _unknown(look) <= MOST_UNKNOWN)
+def _nothing_to_test(look: Result) -> bool:
+    """Whether Stage 1 did its work, and left the weighted test no sign of harm.
+
+    Either next to nobody has weight, or, as with a rare event, all who do fared alike.
+    """
+    trial, weight = look.snapshot.trial, look.stage_one.weight
+    if _unknown(look) > MOST_UNKNOWN:
+        return False
+    if by_arm(weight, trial.treated).min() < LEAST_WEIGHT[look.plan.method.variance]:
+        return True
+    carried = weight > NEGLIGIBLE * weight.max()
+    if trial.event is None:
+        return bool(np.ptp(trial.y[carried]) == 0)
+    return not (carried & trial.event & (trial.y < (trial.horizon or np.inf))).any()
 
 
 def _unknown(look: Result) -> float:

@@ -46,6 +46,17 @@ def test_nobody_weighted_is_no_comfort_beside_a_harm_to_everyone():
     assert look.weighted.se is None and "pooled test" in concerns(look)["untested"]
 
 
+@pytest.mark.parametrize("method", [DEFAULT, PAPER])
+def test_no_events_among_those_with_weight_is_no_failure(method):
+    data = frame().assign(y=0)
+    data.loc[data.query("d == 1").index[0], "y"] = 1
+    data.loc[data.query("d == 0").index[:2], "y"] = 1
+    parts = {"outcome": cg.Binary("y"), "estimator": cg.GLM("logistic"), "delta": 0.005}
+    look = plan(method=method, **parts).analyze(data)
+    assert look.weighted.se is None and look.rows["weight"].sum() > 25
+    assert look.verdict == "continue"
+
+
 def test_a_weighted_test_that_fails_is_a_concern():
     class Fragile(cg.MeanDifference):
         def evidence(self, trial, weighting):
