@@ -165,3 +165,25 @@ def test_awkward_trials_give_finite_evidence_or_a_reason(name):
         else:
             assert found.notes and "too large" not in found.notes[0], seed
     assert signals > RUNS / 4
+
+
+@pytest.mark.parametrize("name", ["logistic", "cox", "rmst"])
+def test_a_plan_that_loses_sicker_controls_seldom_stops(name):
+    estimator, column = MODELS[name]
+    timed = cg.TimeToEvent("time", "event", horizon=HORIZON)
+    stops = dict.fromkeys([False, True], 0)
+    for adjusted in stops:
+        plan = cg.Plan(
+            outcome=timed if column == "time" else cg.Binary(column),
+            treatment="arm",
+            covariates=["sick"],
+            delta=0.05,
+            learner=cg.Strata(),
+            estimator=estimator,
+            method=cg.Method(adjusted=adjusted),
+        )
+        for seed in range(60):
+            stops[adjusted] += plan.analyze(
+                sicker_controls_lost(1000, seed, column)
+            ).stop
+    assert stops[False] > 6 and stops[True] <= 3
