@@ -55,6 +55,13 @@ from clash_grf.protocol.method import Method as Method
 from clash_grf.subgroups.scan.settings import Scan as Scan
 from clash_grf.monitor import Monitor as Monitor
 from clash_grf.plan import Plan as Plan
+from clash_grf.charter import (
+    Charter as Charter,
+    CharterHistory as CharterHistory,
+    CharterLook as CharterLook,
+)
+from clash_grf.protocol.endpoint import Endpoint as Endpoint
+from clash_grf.data.events import FromEvents as FromEvents
 from clash_grf.plan_file import (
     draft_plan as draft_plan,
     read_plan as read_plan,

@@ -11,7 +11,8 @@ ROOT = Path(cg.__file__).parent
 #: A part may import only parts that come before it.
 ORDER = """
     core moved r files data examples learners estimators rules subgroups protocol
-    analysis report look history plan plan_file monitor simulation demo cli __main__
+    analysis report look history plan charter plan_file monitor simulation demo cli
+    __main__
 """.split()
 
 SOURCES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py")

@@ -35,6 +35,9 @@ from clash_grf.rules.base import Schedule
 #: A fraction of the planned end that is more than an ordinary overrun.
 WELL_PAST = 1.1
 
+GO_ON = "The data go on past the last look taken; what came later is not used."
+ENDS_EARLY = "The data end before this planned look, so it is taken where they end."
+
 UNKNOWN_EVENTS = (
     "These data do not show how many events the earlier looks had, so the bounds are "
     "ones that hold whatever those counts were. A Monitor, or entry=, gives lower ones."
@@ -102,6 +105,12 @@ def analyze(
 ) -> Result:
     """All of `data` as the nearest planned look."""
     timeline = Timeline(plan, read_cohort(data, plan.roles), as_of)
+    return look_now(plan, *as_nearest(timeline), keep, workers, show)
+
+
+def as_nearest(timeline: Timeline) -> tuple[Snapshot, list[EarlierLook]]:
+    """All the data, and the planned looks that count as having come before them."""
+    plan = timeline.plan
     earlier = [
         EarlierLook(timeline.fraction(at), timeline.information(at))
         for at in timeline.planned[: timeline.nearest(timeline.reached)]
@@ -117,7 +126,7 @@ def analyze(
             "final look was taken before this one."
         )
         snapshot = replace(snapshot, notes=(*snapshot.notes, again))
-    return look_now(plan, snapshot, earlier, keep, workers, show)
+    return snapshot, earlier
 
 
 def look_now(
@@ -164,10 +173,7 @@ def replay(
 
 
 def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ...]]:
-    """The data at each planned look that they reach, and notes on what is left over.
-
-    Data that end nearer to the next planned look than to the last are that look.
-    """
+    """The data at each planned look that they reach, and notes on what is left over."""
     planned, end = timeline.planned, timeline.reached
     if len(planned) > 1 and timeline.by_rows:
         check_arrival_order(timeline.cohort.trial, "a replay")
@@ -179,16 +185,22 @@ def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ..
             break
     if reached and end - reached[-1] <= ROUNDING:
         return snapshots, ()
-    if reached and (
-        snapshots[-1].fraction >= 1 or planned[len(reached)] - end >= end - reached[-1]
-    ):
-        left = "The data go on past the last look taken; what came later is not used."
-        return snapshots, (left,)
+    if not ends_early(planned, len(reached), end) or any(s.fraction >= 1 for s in snapshots):
+        return snapshots, (GO_ON,)
     last = timeline.snapshot()
     if planned:
-        short = "The data end before this planned look, so it is taken where they end."
-        last = replace(last, notes=(*last.notes, short))
+        last = replace(last, notes=(*last.notes, ENDS_EARLY))
     return [*snapshots, last], ()
+
+
+def ends_early(planned: Sequence[float], reached: int, end: float) -> bool:
+    """Whether data that have `reached` so many looks make one more where they `end`.
+
+    Data that end nearer to the next planned look than to the last are that look.
+    """
+    if reached in (0, len(planned)):
+        return not reached
+    return planned[reached] - end < end - planned[reached - 1]
 
 
 def _fits(

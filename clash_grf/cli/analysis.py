@@ -8,7 +8,11 @@ from typing import Any
 
 from clash_grf.cli import streams
 from clash_grf.cli.flags import given
-from clash_grf.cli.inputs import data_of, plan_of
+from clash_grf.cli.inputs import plan_of, refuse, trial_data
+from clash_grf.charter import Charter, CharterHistory, CharterLook
+from clash_grf.history import History
+from clash_grf.plan import Plan
+from clash_grf.report import charter_text
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import CROSSED, RAN, REVIEW
 from clash_grf.look import Look
@@ -21,35 +25,48 @@ def analyze(options: Namespace) -> int:
     plan = plan_of(options)
     check_outputs(options)
     look = plan.analyze(
-        data_of(options.data, options, plan.columns),
-        keep_forests=needs_forests(options),
+        trial_data(plan, options),
+        keep_forests=needs_forests(plan, options),
         **given(options, ["as_of", "workers", "progress"]),
     )
-    return deliver(look, [look], options)
+    return deliver(look, options)
 
 
 def replay(options: Namespace) -> int:
     plan = plan_of(options)
     check_outputs(options)
     history = plan.replay(
-        data_of(options.data, options, plan.columns),
+        trial_data(plan, options),
         **given(options, ["until_stop", "workers", "progress"]),
     )
-    return deliver(history, history.looks, options)
+    return deliver(history, options)
 
 
-def needs_forests(options: Namespace) -> bool:
+def needs_forests(plan: Plan | Charter, options: Namespace) -> bool:
+    if isinstance(plan, Charter):
+        when = "with a charter: in Python, call save_for_r on one comparison's look"
+        refuse(options, ["save_for_r"], when)
     return options.save_for_r is not None
 
 
-def deliver(result: Any, looks: Sequence[Look], options: Namespace) -> int:
+def _warnings(result: Any) -> list[str]:
+    """The concerns and warnings of a look, or of each look in a history."""
+    if isinstance(result, History | CharterHistory):
+        return [said for look in result.looks for said in _warnings(look)]
+    if isinstance(result, CharterLook):
+        said = {key: _warnings(look) for key, look in result.looks.items()}
+        own = [note for note in result.remarks if note.level != "info"]
+        return [*own, *charter_text.placed(said)]
+    remarks = result.remarks if isinstance(result, Look) else ()
+    return list(dict.fromkeys(n for n in (*result.concerns, *remarks) if n.level != "info"))
+
+
+def deliver(result: Any, options: Namespace) -> int:
     """Print `result`, write the files asked for, and give the exit status."""
     if options.json:
         # Nobody may ever read the JSON's notes.
-        notes = (note for look in looks for note in (*look.concerns, *look.remarks))
-        for note in dict.fromkeys(notes):
-            if note.level != "info":
-                streams.warn(note)
+        for note in dict.fromkeys(_warnings(result)):
+            streams.warn(note)
         streams.show_json(result.to_dict())
     else:
         streams.show(result)

@@ -13,6 +13,8 @@ import clash_grf as cg
 from clash_grf.cli import flags
 from clash_grf.cli.flags import flag, given
 from clash_grf.core.errors import PlanError, listed
+from clash_grf.data.tables import read_tables
+from clash_grf.protocol.charter import with_plans
 from clash_grf.learners.base import with_threads
 from clash_grf.protocol.method import NAMED
 
@@ -29,8 +31,20 @@ def data_of(
     return cg.read_table(path, columns=columns, **given(options, flags.READING))
 
 
-def plan_of(options: Namespace) -> cg.Plan:
+def trial_data(plan: cg.Plan | cg.Charter, options: Namespace) -> Any:
+    """The one table of a plan, or all those of a charter."""
+    if isinstance(plan, cg.Charter):
+        return tables_of(options.data, options, plan)
+    return data_of(options.data, options, plan.columns)
+
+
+def tables_of(path: str, options: Namespace, charter: cg.Charter) -> Any:
+    return read_tables(path, charter.tables, **given(options, flags.READING))
+
+
+def plan_of(options: Namespace) -> cg.Plan | cg.Charter:
     """The plan in the file, or the one that the flags spell out."""
+    plan: cg.Plan | cg.Charter
     if options.plan is None:
         plan = _from_flags(options)
     else:
@@ -38,7 +52,11 @@ def plan_of(options: Namespace) -> cg.Plan:
         plan = cg.read_plan(options.plan)
     if getattr(options, "threads", None) is None:
         return plan
-    return replace(plan, learner=with_threads(plan.learner, options.threads))
+
+    def threaded(each: Any) -> Any:
+        return replace(each, learner=with_threads(each.learner, options.threads))
+
+    return with_plans(plan, threaded) if isinstance(plan, cg.Charter) else threaded(plan)
 
 
 def refuse(options: Namespace, names: Iterable[str], when: str) -> None:

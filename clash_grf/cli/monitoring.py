@@ -1,4 +1,4 @@
-"""`look`, `status`, `verify` and `end-enrolment`: the commands that use a record."""
+"""`look`, `status`, `verify`, `end-enrolment` and `close-arm`, which use a record."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from clash_grf.analysis.stage_one import Refitted
 from clash_grf.cli import streams
 from clash_grf.cli.analysis import deliver, needs_forests
 from clash_grf.cli.flags import given
-from clash_grf.cli.inputs import data_of, plan_of
+from clash_grf.cli.inputs import plan_of, trial_data
+from clash_grf.charter import CharterLook
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import BAD_INPUT, RAN
 from clash_grf.core.errors import DataError
 from clash_grf.core.printing import WIDTH
+from clash_grf.look import Look
 from clash_grf.monitor import Monitor
 
 
@@ -23,15 +25,21 @@ def look(options: Namespace) -> int:
     check_outputs(options)
     found = monitor.look(
         _data(monitor, options),
-        keep_forests=needs_forests(options),
+        keep_forests=needs_forests(monitor.plan, options),
         **given(options, ["as_of", "reason", "final", "workers", "progress"]),
     )
-    if isinstance(found.stage_one, Refitted):
+    if _recalled(found):
         streams.tell(f"These data were look {found.number}, so nothing was spent.")
     else:
         new = ", a new record" if found.number == 1 else ""
         streams.tell(f"Recorded look {found.number} in {options.record}{new}.")
-    return deliver(found, [found], options)
+    return deliver(found, options)
+
+
+def _recalled(found: Look | CharterLook) -> bool:
+    if isinstance(found, CharterLook):
+        return found.recalled
+    return isinstance(found.stage_one, Refitted)
 
 
 def status(options: Namespace) -> int:
@@ -56,6 +64,12 @@ def end_enrolment(options: Namespace) -> int:
     return RAN
 
 
+def close_arm(options: Namespace) -> int:
+    closed = _existing(options).close_arm(options.arm, reason=options.reason)
+    streams.show(textwrap.fill(str(closed), WIDTH))
+    return RAN
+
+
 def _existing(options: Namespace) -> Monitor:
     monitor = Monitor(plan_of(options), options.record)
     if not monitor.path.exists():
@@ -67,7 +81,7 @@ def _existing(options: Namespace) -> Monitor:
 
 
 def _data(monitor: Monitor, options: Namespace) -> Any:
-    return data_of(options.data, options, monitor.plan.columns)
+    return trial_data(monitor.plan, options)
 
 
 def _show(result: Any, options: Namespace) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from clash_grf.cli.flags import flag, given
 from clash_grf.core.errors import DataError
+from clash_grf.data.tables import files_in
 
 _INPUTS = ("data", "pilot", "plan", "record", "results", "read")
 _OUTPUTS = ("report", "csv", "plot", "output", "save_for_r")
@@ -26,9 +27,19 @@ def check_outputs(options: Namespace) -> None:
                 raise DataError(
                     f"{flag(name)} {place} is also {role}: choose another path."
                 )
+            if other in ("data", "pilot") and _is_table_in(used, place):
+                raise DataError(
+                    f"{flag(name)} {place} is one of the data's files: choose another "
+                    "path."
+                )
         taken[name] = place
         if problem := _problem(name, Path(place)):
             raise DataError(f"Cannot write {place} ({flag(name)}): {problem}.")
+
+
+def _is_table_in(folder: str, place: str) -> bool:
+    tables = files_in(Path(folder)).values() if os.path.isdir(folder) else ()
+    return any(_same(place, str(path)) for paths in tables for path in paths)
 
 
 def _same(first: str, second: str) -> bool:

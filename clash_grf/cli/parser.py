@@ -24,7 +24,10 @@ example:
 `clash-grf COMMAND --help` lists a command's flags. The exit status is 0 when it
 ran, 2 for bad input or set-up, 3 for a crossing under --fail-on-stop, and 4
 for a review under --fail-on-review."""
-_DATA = "a CSV, Excel, SAS, Stata, SPSS, R or Parquet file, one row a participant"
+_DATA = (
+    "a CSV, Excel, SAS, Stata, SPSS, R or Parquet file, one row a participant; or for "
+    "a charter, a folder of tables"
+)
 _BY_FLAGS = (
     "DATA --plan FILE [options]\n       %(prog)s DATA --outcome COLUMN "
     "--treatment COLUMN\n           --covariates A,B,C --delta NUMBER [options]"
@@ -132,6 +135,13 @@ _COMMANDS = {
         "DATA --plan FILE --record FILE --group RULE [options]",
         {"the decision": _REASON, **_READING},
         {**_MONITORED, "group": ("RULE", text, 'as in "age > 71 and site in {York}"')},
+    ),
+    "close-arm": _Command(
+        ("monitoring", "close_arm"),
+        "record that one of a charter's arms is closed",
+        "--plan FILE --record FILE --arm NAME --reason TEXT",
+        {},
+        {**_MONITORED, "arm": ("NAME", text, "as in the charter's treated"), **_REASON},
     ),
     "simulate": _Command(
         ("simulation", "simulate"),

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from clash_grf.analysis.timeline import Snapshot, Timeline
+from clash_grf.charter import Charter
 from clash_grf.core.arrays import Booleans
 from clash_grf.core.errors import DataError, PlanError, did_you_mean
 from clash_grf.core.notes import concern
@@ -90,7 +91,16 @@ def next_ending(record: Record, group: Group, reason: str | None) -> Ending:
     return Ending(group, taken, crossed or 0 < start == taken, reason)
 
 
-def checked_group(group: Any, plan: Plan, data: Any) -> Group:
+def repeated(record: Record, ending: Ending) -> Ending | None:
+    """The recorded ending to which `ending` would add nothing, if there is one."""
+    for old in endings_of(record)[::-1]:
+        renewed = ending.restarts and old.after_look < ending.after_look
+        if old.group == ending.group and not renewed:
+            return old
+    return None
+
+
+def checked_group(group: Any, plan: Plan | Charter, data: Any) -> Group:
     """`group`, once it is known to work: an entry cannot be taken back."""
     group = group if isinstance(group, Group) else Group.parse(group)
     allowed = [name for name in (*plan.covariates, plan.cluster) if name is not None]

@@ -1,9 +1,10 @@
-"""`Monitor`: which data make a new look, and keeping each look that is taken."""
+"""`Monitor`: a live trial, whose looks and decisions are kept in a record."""
 
 from __future__ import annotations
 
 import math
 import os
+from dataclasses import asdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,15 @@ from clash_grf.analysis.versions import platform_of
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.notes import in_order, warning
 from clash_grf.look import Look
+from clash_grf.analysis.charter.result import ClosedArm
+from clash_grf.charter import Charter, CharterLook
+from clash_grf.monitor import next_look
+from clash_grf.monitor.charter import endings as charter_endings
+from clash_grf.monitor.charter import listing as charter_listing
+from clash_grf.monitor.charter import looks as charter_looks
+from clash_grf.monitor.charter import verification as charter_verification
+from clash_grf.monitor.charter.endings import CharterEnding
+from clash_grf.monitor.charter.record import CharterRecord
 from clash_grf.monitor import changes, enrolment, recorded_looks, verification
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.enrolment import Course, Ending
@@ -29,7 +39,7 @@ class Monitor:
     an always-valid rule and no `looks`, it goes on until a look is declared `final`.
 
     Args:
-        plan: The plan. It cannot change once anything is recorded.
+        plan: The `Plan` or `Charter`. It cannot change once anything is recorded.
         path: The record, a JSON file that the first look creates.
 
     Raises:
@@ -37,8 +47,8 @@ class Monitor:
         DataError: The record is damaged, or in a newer format.
     """
 
-    def __init__(self, plan: Plan, path: str | os.PathLike[str]) -> None:
-        if not isinstance(plan, Plan) or not isinstance(path, (str, os.PathLike)):
+    def __init__(self, plan: Plan | Charter, path: str | os.PathLike[str]) -> None:
+        if not (isinstance(plan, Plan | Charter) and isinstance(path, str | os.PathLike)):
             raise PlanError(
                 "Monitor takes a Plan and then a path, as in "
                 'Monitor(read_plan("plan.toml"), "trial.json").'
@@ -52,6 +62,8 @@ class Monitor:
     def looks(self) -> tuple[dict[str, Any], ...]:
         """Each recorded look's `to_dict()`, with `recorded_at` and `reason` added."""
         record = self._record()
+        if isinstance(self.plan, Charter):
+            return charter_listing.looks_of(self.plan, CharterRecord(record))
         return tuple(
             {
                 **look["result"],
@@ -63,9 +75,16 @@ class Monitor:
         )
 
     @property
-    def ended(self) -> tuple[Ending, ...]:
+    def ended(self) -> tuple[Ending | CharterEnding, ...]:
         """The groups whose enrolment has ended."""
+        if isinstance(self.plan, Charter):
+            return charter_endings.endings_of(self._record())
         return tuple(enrolment.endings_of(self._record()))
+
+    @property
+    def closed_arms(self) -> tuple[ClosedArm, ...]:
+        """A charter's arms that have been closed."""
+        return CharterRecord(self._record()).closed()
 
     def look(
         self,
@@ -77,14 +96,16 @@ class Monitor:
         keep_forests: bool = True,
         workers: Any = None,
         progress: bool | None = None,
-    ) -> Look:
+    ) -> Look | CharterLook:
         """Take the next look, and record it before returning it.
 
         Data that were looked at before, in any order of rows, give that look as it
-        was recorded, and spend nothing.
+        was recorded, and spend nothing. A charter's look is recorded for all of its
+        comparisons at once, or for none.
 
         Args:
-            data: Every participant so far, in order of arrival: a frame or a path.
+            data: Every participant so far, in order of arrival: a frame or a path,
+                or a charter's tables.
             as_of: With `entry`, the date or time of the data cut; by default the
                 last contact in the data.
             reason: Recorded with the look. It is needed with fewer rows than
@@ -100,27 +121,24 @@ class Monitor:
                 with no `reason`, or the record cannot be written. Nothing is spent.
         """
         reason = _checked_reason(reason)
+        if isinstance(self.plan, Charter):
+            running = keep_forests, workers, progress
+            return charter_looks.look(
+                self.plan, self.path, data, as_of, reason, final, *running
+            )
         cut = Cut(self.plan, self._record().frame(data, self.plan), as_of)
         # A look that is already recorded needs no right to write.
-        if again := _again(cut, self._record(), final):
+        if again := next_look.again(cut, self._record(), final):
             return again
         with locked(self.path):
             record = self._record()
-            if again := _again(cut, record, final):
+            if again := next_look.again(cut, record, final):
                 return again
-            number = len(record.looks) + 1
-            course = Course(record, number)
-            _check_allowed(cut, record, reason, final)
-            doubts = course.check_order(cut, reason)
-            look = recorded_looks.computed(
-                cut, record, number, final, keep_forests, workers, progress
+            doubts = next_look.checked(cut, record, reason, final)
+            look = next_look.taken(
+                cut, record, reason, final, doubts, keep_forests, workers, progress
             )
-            look = _annotated(look, cut, record, reason, doubts)
-            result = look.to_dict()
-            del result["settings"]
-            seen = {**cut.summary(), "left_out": course.left_out(cut)}
-            entry = {"reason": reason, "data": seen, "result": result}
-            record.add("looks", {**entry, "platform": platform_of(look.versions)})
+            record.add("looks", next_look.entry_for(cut, record, look, reason))
         return look
 
     def verify(
@@ -146,17 +164,22 @@ class Monitor:
             DataError: No such look was taken on `data`.
         """
         record = self._record()
+        if isinstance(self.plan, Charter):
+            return charter_verification.verify(
+                self.plan, CharterRecord(record), data, look, workers, progress
+            )
         return verification.verify(self.plan, record, data, look, workers, progress)
 
     def end_enrolment(
         self, group: Any, data: Any, *, reason: str | None = None
-    ) -> Ending:
+    ) -> Ending | CharterEnding:
         """Record that a group is no longer enrolled, and go on monitoring the rest.
 
         After a crossing, later looks are a new test, at the whole alpha, of those
         outside the group who enrol after the last look. With no crossing, the test
         goes on unchanged; call this again if it later crosses. Either way, the chance
         of ever crossing in a test whose participants are unharmed stays at alpha.
+        Under a charter, this holds for each comparison on its own.
 
         Args:
             group: A `Group`, or a rule on the plan's covariates such as `"age > 71"`.
@@ -165,14 +188,16 @@ class Monitor:
             reason: Recorded with the decision.
         """
         reason = _checked_reason(reason)
+        if isinstance(self.plan, Charter):
+            return charter_endings.end_enrolment(
+                self.plan, self.path, group, data, reason
+            )
         group = enrolment.checked_group(group, self.plan, data)
         with locked(self.path):
             record = self._record()
             ending = enrolment.next_ending(record, group, reason)
-            for old in enrolment.endings_of(record)[::-1]:
-                renewed = ending.restarts and old.after_look < ending.after_look
-                if old.group == group and not renewed:
-                    return old
+            if old := enrolment.repeated(record, ending):
+                return old
             if changes.is_closed(self.plan, record):
                 raise DataError(
                     f"The final look is recorded in {self.path}, so no enrolment is "
@@ -181,12 +206,35 @@ class Monitor:
             record.add("ended_enrolment", ending.entry())
         return ending
 
+    def close_arm(self, arm: Any, *, reason: str) -> ClosedArm:
+        """Record that one of a charter's arms is closed, and go on with the others.
+
+        Later looks leave its comparisons out, whether or not its rows are still in the
+        data. Its alpha is not passed to the others. It cannot be opened again.
+
+        Args:
+            arm: Its name, as in the charter's `treated`.
+            reason: Recorded with the decision.
+        """
+        if not isinstance(self.plan, Charter):
+            raise PlanError(
+                "Only a charter has arms to close, and this is a plan with one. To end "
+                "the trial, take its last look with final= (--final)."
+            )
+        why = _checked_reason("" if reason is None else reason)
+        return charter_endings.close_arm(self.plan, self.path, arm, str(why))
+
     def to_dict(self) -> dict[str, Any]:
-        """The recorded looks and the ended groups, ready for JSON."""
+        """The recorded looks, the ended groups and any closed arms, ready for JSON."""
         ended = [ending.entry() for ending in self.ended]
-        return {"looks": list(self.looks), "ended": ended}
+        held = {"looks": list(self.looks), "ended": ended}
+        if isinstance(self.plan, Charter):
+            held["closed"] = [asdict(closed) for closed in self.closed_arms]
+        return held
 
     def __repr__(self) -> str:
+        if isinstance(self.plan, Charter):
+            return charter_listing.listing(self.plan, CharterRecord(self._record()))
         return listing(self.plan, self._record())
 
     def _record(self) -> Record:
@@ -197,73 +245,3 @@ def _checked_reason(reason: Any) -> str | None:
     if reason is not None and not (isinstance(reason, str) and reason.strip()):
         raise PlanError(f"reason must be some words, not {reason!r}.")
     return reason and reason.strip()
-
-
-def _again(cut: Cut, record: Record, final: bool) -> Look | None:
-    """The recorded look, if these rows have had one."""
-    same = (
-        e for e in record.looks[::-1] if e["data"]["fingerprint"] == cut.fingerprint
-    )
-    entry: Entry | None = next(same, None)
-    if entry is None:
-        return None
-    if cut.snapshot.fraction >= 1 and not changes.is_closed(cut.plan, record):
-        return None  # The calendar has reached the planned end with no further news.
-    if final and not entry["result"]["final"]:
-        raise DataError(
-            f"These data were look {entry['result']['number']}, whose result has been "
-            "seen. To call it final now could lower its bound after the fact: leave "
-            "out final= (--final)."
-        )
-    return recorded_looks.recorded(cut, record, entry)
-
-
-def _check_allowed(cut: Cut, record: Record, reason: str | None, final: bool) -> None:
-    plan = cut.plan
-    if changes.is_closed(plan, record):
-        why = ""
-        if not plan.looks and not plan.open_ended:
-            why = ", as the plan lists no looks and has a rule that is not always valid"
-        raise DataError(
-            f"Look {len(record.looks)} in {record.path} was the final one{why}, and no "
-            "alpha is left for other data. To describe them with no record, use "
-            "analyze."
-        )
-    if reason is None and final and plan.open_ended:
-        raise DataError(f"A final look ends this record: {changes.GIVE_A_REASON}")
-    if reason is None and final and cut.snapshot.fraction < 1:
-        raise DataError(
-            f"These data fall short of the planned end: {changes.GIVE_A_REASON}"
-        )
-    if reason is None and cut.doubt:
-        raise DataError(f"{cut.doubt} If they are right, {changes.GIVE_A_REASON}")
-    if reason is None and record.looks:
-        changes.check_progress(cut, record.looks[-1])
-
-
-def _annotated(
-    look: Look, cut: Cut, record: Record, reason: str | None, doubts: list[str]
-) -> Look:
-    """`look`, with notes on how it follows the one before."""
-    notes = [*look.remarks, *doubts]
-    if record.looks:
-        notes += changes.notes_on_changes(cut, record.looks[-1])
-        furthest = max(entry["result"]["fraction"] for entry in record.looks)
-        if 0 < look.fraction <= furthest and math.isinf(look.bound):
-            notes.append(
-                warning(
-                    "no-new-alpha",
-                    "These data go no further than an earlier look's, so there "
-                    "is no new alpha to spend, and this look cannot stop the trial "
-                    "however large its statistics are.",
-                )
-            )
-    if look.final and cut.snapshot.fraction < 1 and not cut.plan.open_ended:
-        notes.append(
-            f"This look was declared final at {cut.snapshot.fraction:.1%} of the "
-            "planned end. Alpha holds only if the results so far played no part in "
-            "that."
-        )
-    if reason is not None:
-        notes.append(f"The reason given for this look: {reason}")
-    return replace(look, remarks=in_order(notes))

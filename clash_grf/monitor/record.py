@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from clash_grf.charter import Charter
 from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.core.locking import exclusive
 from clash_grf.core.saving import check_replaceable, remove_drafts, save_text
@@ -40,7 +41,7 @@ class Record:
     content: dict[str, Any]
 
     @classmethod
-    def load(cls, path: Path, plan: Plan) -> Record:
+    def load(cls, path: Path, plan: Plan | Charter) -> Record:
         """The record at `path`, which must be `plan`'s, or an empty one."""
         try:
             content = _checked(path.read_bytes(), path)
@@ -50,6 +51,11 @@ class Record:
             return cls(path, start)
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        if (kind := content["plan"].get("type")) != described(plan)["type"]:
+            raise PlanError(
+                f"{path} is the record of a {kind}, and this is a "
+                f"{type(plan).__name__}: check both paths."
+            )
         if changed := list(differences(content["plan"], plan)):
             raise PlanError(
                 f"The plan is not the one recorded in {path}: {'; '.join(changed)}. "

@@ -62,6 +62,20 @@ class Verification:
         return "\n- ".join([*lines, *self.differences, *self.notes])
 
 
+def candidates(record: Record, number: int | None) -> list[int]:
+    """The look that was asked for, or else every look from the last back."""
+    taken = len(record.looks)
+    if not taken:
+        raise DataError(f"No look is recorded in {record.path}: check the path.")
+    if number is None:
+        return list(range(taken, 0, -1))
+    if whole_number("look", number) > taken:
+        raise DataError(
+            f"There is no look {number}: the last in {record.path} is look {taken}."
+        )
+    return [int(number)]
+
+
 def verify(
     plan: Plan,
     record: Record,
@@ -71,16 +85,7 @@ def verify(
     show: bool | None,
 ) -> Verification:
     """Look `number` of `record`, or else the last that was taken on `data`."""
-    entries = record.looks[::-1]
-    if not entries:
-        raise DataError(f"No look is recorded in {record.path}: check the path.")
-    if number is not None:
-        if whole_number("look", number) > len(entries):
-            raise DataError(
-                f"There is no look {number}: the last in {record.path} is look "
-                f"{len(entries)}."
-            )
-        entries = [record.looks[int(number) - 1]]
+    entries = [record.looks[k - 1] for k in candidates(record, number)]
     cut, entry = _matching(plan, record.frame(data, plan), entries)
     then = entry["result"]
 

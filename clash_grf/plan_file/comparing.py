@@ -50,6 +50,11 @@ def differences(stored: Any, value: Any, where: str = "") -> Iterator[str]:
             elif name in part.chosen:
                 yield f"{place} was not set and is now {_shown(described(now))}"
         return
+    named = isinstance(value, dict) and isinstance(stored, dict)
+    if named and any(map(_has_parts, value.values())):
+        for name in dict.fromkeys([*value, *stored]):
+            yield from differences(stored.get(name), value.get(name), f"{where}.{name}")
+        return
     nested = isinstance(value, (tuple, list)) and isinstance(stored, list)
     if nested and len(stored) == len(value) and _has_parts(value):
         for position, (then, now) in enumerate(zip(stored, value), 1):

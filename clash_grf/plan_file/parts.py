@@ -13,6 +13,7 @@ from typing import Any, get_args
 
 from clash_grf.core.errors import PlanError, did_you_mean
 from clash_grf.core.public import HOMES, named
+from clash_grf.data.events import FromEvents
 from clash_grf.data.outcomes import Outcome
 from clash_grf.estimators import Estimator
 from clash_grf.learners.base import Learner
@@ -35,6 +36,9 @@ def _types(part: str, base: Any) -> list[str]:
     return [kind.__name__ for kind in wanted]
 
 
+#: Stands for the key `outcome` within one of a charter's endpoints.
+ENDPOINT_OUTCOME = "endpoints.outcome"
+
 #: The types of the table under each key.
 TYPES = {
     "outcome": _types("data", get_args(Outcome)),
@@ -46,8 +50,10 @@ TYPES = {
     "rule": _types("rules", Rule),
     "efficacy": _types("rules", Rule),
     "futility": _types("rules", Futility),
+    ENDPOINT_OUTCOME: [*_types("data", get_args(Outcome)), FromEvents.__name__],
 }
 
+_WHOLES = ("Plan", "Charter", "Endpoint")
 _SKLEARN_MODULES = (
     "cross_decomposition decomposition dummy ensemble gaussian_process impute isotonic "
     "kernel_approximation kernel_ridge linear_model neighbors neural_network pipeline "
@@ -86,7 +92,7 @@ def as_part(value: Any) -> Part | None:
         fields = [field for field in dataclasses.fields(value) if field.init]
         settings = {field.name: getattr(value, field.name) for field in fields}
         defaults = {field.name: _default(field) for field in fields}
-        listed = name == "Plan" or any(name in names for names in TYPES.values())
+        listed = any(name in names for names in (_WHOLES, *TYPES.values()))
         built_in = listed and named(name) is kind
     elif callable(getattr(value, "get_params", None)):
         name = ".".join([*kind.__module__.split(".")[:2], kind.__name__])

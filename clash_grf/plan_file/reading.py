@@ -12,20 +12,26 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from clash_grf.charter import Charter
 from clash_grf.core.errors import DataError, PlanError, did_you_mean, listed
 from clash_grf.files.decoding import to_utf8
 from clash_grf.plan import Plan
-from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, class_named
+from clash_grf.plan_file.parts import ENDPOINT_OUTCOME, FORMAT_VERSION, NONE, TYPES, UNSAFE, class_named
+from clash_grf.protocol.endpoint import Endpoint
 from clash_grf.protocol.method import NAMED
 
 _LARGEST = 2**20
-_PLAN_KEYS = [field.name for field in dataclasses.fields(Plan)]
+_PLAN_KEYS, _CHARTER_KEYS, _ENDPOINT_KEYS = (
+    {field.name for field in dataclasses.fields(kind)}
+    for kind in (Plan, Charter, Endpoint)
+)
 
 
-def read_plan(path: str | os.PathLike[str]) -> Plan:
+def read_plan(path: str | os.PathLike[str]) -> Plan | Charter:
     """Read a plan file, as `write_plan` or `clash-grf init` writes it.
 
-    No code is run from the file, and no key in it is ignored.
+    A file with `endpoints` gives a `Charter`. No code is run from the file, and no key
+    in it is ignored.
 
     Raises:
         PlanError: The file is missing or is not TOML, a key is unknown, or the plan
@@ -42,7 +48,25 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
             f"{path} has format version {version}, and this clash-grf reads up to "
             f"{FORMAT_VERSION}: upgrade it."
         )
+    if "endpoints" in values:
+        return _charter(values, str(path))
     return _made(Plan, values, str(path), "")
+
+
+def _charter(values: dict[str, Any], file: str) -> Charter:
+    """The keys of these three tables are the user's own names, and not settings."""
+    ready = {k: values[k] for k in ("treated", "allocation") if k in values}
+    tables = values["endpoints"]
+    if not isinstance(tables, dict) or not all(type(t) is dict for t in tables.values()):
+        raise PlanError(
+            f"In {file}: give each endpoint a table under its own name, such as "
+            "[endpoints.bleeding], with its delta and outcome."
+        )
+    ready["endpoints"] = {
+        name: _made(Endpoint, table, file, f"endpoints.{name}")
+        for name, table in tables.items()
+    }
+    return _made(Charter, values, file, "", **ready)
 
 
 def _text(path: str | os.PathLike[str]) -> str:
@@ -94,17 +118,18 @@ def _located(file: str, table: str) -> Iterator[None]:
         ) from None
 
 
-def _made(kind: Any, values: dict[str, Any], file: str, table: str) -> Any:
-    """An instance of `kind`, with the keys of a table as its arguments."""
+def _made(kind: Any, values: dict[str, Any], file: str, table: str, **ready: Any) -> Any:
+    """An instance of `kind`, from a table's keys and any arguments that are `ready`."""
     with _located(file, table):
         _check_keys(kind, values, table)
     own = dataclasses.is_dataclass(kind)
     arguments = {
         key: _value(value, own, file, f"{table}.{key}".lstrip("."))
         for key, value in values.items()
+        if key not in ready
     }
     with _located(file, table):
-        return kind(**arguments)
+        return kind(**arguments, **ready)
 
 
 def _check_keys(kind: Any, values: dict[str, Any], table: str) -> None:
@@ -115,11 +140,20 @@ def _check_keys(kind: Any, values: dict[str, Any], table: str) -> None:
             continue
         advice = did_you_mean(key, [*known, "type" if table else "format_version"])
         homes = [name for name in TYPES if not table and _takes(name, key)]
-        if table and key in _PLAN_KEYS and key not in TYPES:
+        top = _CHARTER_KEYS if table.startswith("endpoints.") else _PLAN_KEYS
+        if table.startswith("endpoints.") and key in _ENDPOINT_KEYS:
+            advice = "It belongs to the endpoint itself, above any table within it."
+        elif table and key in top and key not in TYPES:
             advice = "It belongs at the top of the file, above the first [table]."
+        elif kind is Endpoint and key in top:
+            advice = "It is the same for all endpoints, so set it for the charter."
+        elif kind is Charter and (key in _ENDPOINT_KEYS or homes[:1] == ["outcome"]):
+            advice = "It belongs to each endpoint, under [endpoints.NAME]."
+        elif kind is Plan and key in _CHARTER_KEYS:
+            advice = "It belongs to a charter, which has [endpoints.NAME] tables."
         elif homes:
             advice = f"It belongs under [{'rule' if key == 'alpha' else homes[0]}]."
-        owner = kind.__name__ if table else "a plan"
+        owner = kind.__name__ if table else f"a {kind.__name__.lower()}"
         raise PlanError(f'{owner} has no key "{key}". {advice}')
     lacking = [k for k, v in known.items() if v is inspect.Parameter.empty]
     if lacking := [f'"{key}"' for key in lacking if key not in values]:
@@ -145,6 +179,8 @@ def _value(value: Any, own: bool, file: str, table: str) -> Any:
         return tuple(items) if own else items
     if slot is None and not isinstance(value, dict):
         return value
+    if slot == "outcome" and table.startswith("endpoints."):
+        slot = ENDPOINT_OUTCOME
     with _located(file, table):
         kind = _class_of(value, slot)
     rest = {name: item for name, item in value.items() if name != "type"}

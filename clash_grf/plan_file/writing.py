@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import datetime
 import os
+import re
 from typing import Any
 
 import numpy as np
 import tomlkit
 
+from clash_grf.charter import Charter
 from clash_grf.core.errors import PlanError
 from clash_grf.core.saving import save_text
 from clash_grf.plan import Plan
@@ -17,22 +19,29 @@ from clash_grf.plan_file.parts import FORMAT_VERSION, NONE, TYPES, UNSAFE, as_pa
 _ESCAPES = {code: f"\\u{code:04X}" for code in (*range(32), 127)}
 _ESCAPES |= {ord("\\"): "\\\\", ord('"'): '\\"'}
 _WIDTH = 88
+#: A charter's tables whose keys are the user's own names.
+_BY_NAME = ("treated", "allocation", "endpoints")
 
 
-def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Save a plan as TOML, with its defaults written out. It replaces any such file.
+def write_plan(plan: Plan | Charter, path: str | os.PathLike[str]) -> None:
+    """Save a plan or a charter as TOML, with its defaults. It replaces any such file.
 
     Raises:
         PlanError: A part of the plan is the user's own code, or the file cannot be
             written. An existing file is then left as it was.
     """
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, Plan | Charter):
         raise PlanError(f"write_plan takes a Plan first, not a {type(plan).__name__}.")
     stored = _stored(plan, "")
     del stored["type"]
+    endpoints = stored.pop("endpoints", {})
     lines = _table({"format_version": FORMAT_VERSION, **stored}, "")
+    for name, endpoint in endpoints.items():
+        del endpoint["type"]
+        lines += _table(endpoint, f"endpoints.{quoted(name)}")
+    heading = f"# A clash-grf {'charter' if endpoints else 'plan'}."
     try:
-        save_text(path, "\n".join(["# A clash-grf plan.", *lines, ""]))
+        save_text(path, "\n".join([heading, *lines, ""]))
     except OSError as error:
         raise PlanError(f"Cannot write {path}: {error.strerror}.") from None
     except UnicodeError:
@@ -49,6 +58,8 @@ def _stored(value: Any, where: str) -> Any:
         return value
     if isinstance(value, (tuple, list)):
         return [_stored(item, where) for item in value]
+    if isinstance(value, dict) and where in _BY_NAME:
+        return {name: _stored(item, f"{where}.{name}") for name, item in value.items()}
     part = as_part(value)
     if part is None or not part.built_in or UNSAFE in part.chosen:
         name = getattr(value, "__name__", type(value).__name__)
@@ -70,6 +81,7 @@ def _table(values: dict[str, Any], name: str) -> list[str]:
         key: value
         for key, value in values.items()
         if isinstance(value, dict) and (key in TYPES or len(value) > 1)
+        if name or key not in _BY_NAME
     }
     lines = ["", f"[{name}]"] if name else []
     lines += [assignment(k, value) for k, value in values.items() if k not in inner]
@@ -94,5 +106,11 @@ def literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(literal, value))}]"
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{k} = {literal(v)}' for k, v in value.items())} }}"
+        pairs = (f"{quoted(key)} = {literal(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
     return tomlkit.item(value).as_string()
+
+
+def quoted(key: str) -> str:
+    """A key as TOML, in quotes if it needs them."""
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else literal(key)

@@ -1,0 +1,1 @@
+"""A charter's record: each look holds one for every comparison, or none."""
