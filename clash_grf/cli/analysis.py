@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
 from typing import Any
 
+from clash_grf.charter import Charter, CharterHistory, CharterLook
 from clash_grf.cli import streams
 from clash_grf.cli.flags import given
 from clash_grf.cli.inputs import plan_of, refuse, trial_data
-from clash_grf.charter import Charter, CharterHistory, CharterLook
-from clash_grf.history import History
-from clash_grf.plan import Plan
-from clash_grf.report import charter_text
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import CROSSED, RAN, REVIEW
+from clash_grf.history import History
 from clash_grf.look import Look
+from clash_grf.plan import Plan
+from clash_grf.report import charter_text
 
 #: The method of a result that each flag calls.
 _WRITERS = {"report": "to_html", "csv": "to_csv", "save_for_r": "save_for_r"}
@@ -58,7 +57,9 @@ def _warnings(result: Any) -> list[str]:
         own = [note for note in result.remarks if note.level != "info"]
         return [*own, *charter_text.placed(said)]
     remarks = result.remarks if isinstance(result, Look) else ()
-    return list(dict.fromkeys(n for n in (*result.concerns, *remarks) if n.level != "info"))
+    return list(
+        dict.fromkeys(n for n in (*result.concerns, *remarks) if n.level != "info")
+    )
 
 
 def deliver(result: Any, options: Namespace) -> int:

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import asdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from clash_grf.analysis.versions import platform_of
-from clash_grf.core.errors import DataError, PlanError
-from clash_grf.core.notes import in_order, warning
-from clash_grf.look import Look
 from clash_grf.analysis.charter.result import ClosedArm
 from clash_grf.charter import Charter, CharterLook
-from clash_grf.monitor import next_look
+from clash_grf.core.errors import DataError, PlanError
+from clash_grf.look import Look
+from clash_grf.monitor import changes, enrolment, next_look, verification
 from clash_grf.monitor.charter import endings as charter_endings
 from clash_grf.monitor.charter import listing as charter_listing
 from clash_grf.monitor.charter import looks as charter_looks
 from clash_grf.monitor.charter import verification as charter_verification
 from clash_grf.monitor.charter.endings import CharterEnding
 from clash_grf.monitor.charter.record import CharterRecord
-from clash_grf.monitor import changes, enrolment, recorded_looks, verification
 from clash_grf.monitor.cuts import Cut
-from clash_grf.monitor.enrolment import Course, Ending
+from clash_grf.monitor.enrolment import Ending
 from clash_grf.monitor.listing import listing
-from clash_grf.monitor.record import Entry, Record, locked
+from clash_grf.monitor.record import Record, locked
 from clash_grf.monitor.verification import Verification
 from clash_grf.plan import Plan
 
@@ -48,7 +43,9 @@ class Monitor:
     """
 
     def __init__(self, plan: Plan | Charter, path: str | os.PathLike[str]) -> None:
-        if not (isinstance(plan, Plan | Charter) and isinstance(path, str | os.PathLike)):
+        if not (
+            isinstance(plan, Plan | Charter) and isinstance(path, str | os.PathLike)
+        ):
             raise PlanError(
                 "Monitor takes a Plan and then a path, as in "
                 'Monitor(read_plan("plan.toml"), "trial.json").'

@@ -9,7 +9,7 @@ from typing import Any
 from clash_grf.analysis.result import Result
 from clash_grf.analysis.versions import platform_of
 from clash_grf.core.errors import DataError
-from clash_grf.core.notes import concern, in_order, warning
+from clash_grf.core.notes import in_order, warning
 from clash_grf.look import Look
 from clash_grf.monitor import changes, recorded_looks
 from clash_grf.monitor.cuts import Cut
