@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -116,11 +116,11 @@ class CharterLook(CharterResult):
 
     @classmethod
     def of(cls, result: CharterResult) -> CharterLook:
-        public = {
+        public: Any = {
             key: look if isinstance(look, NotAnalysed) else Look.of(look)
             for key, look in result.looks.items()
         }
-        return cls(**{**vars(result), "looks": public})
+        return replace(cls(**vars(result)), looks=public)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a comparison, with the worst verdict first.

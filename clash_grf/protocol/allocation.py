@@ -48,7 +48,7 @@ def _levels(subject: str, given: Any) -> tuple[Level, ...]:
     single = isinstance(given, str) or not isinstance(given, Iterable)
     levels = [given] if single else list(given)
     levels = [v.item() if isinstance(v, np.generic) else v for v in levels]
-    if not levels or not all(isinstance(level, Level) for level in levels):
+    if not levels or not all(isinstance(level, (str, int, float)) for level in levels):
         raise PlanError(
             f'{subject} takes levels of the treatment column, as in ["low", "high"]. '
             'To pool some, give them a name, as in {"drug": ["low", "high"]}.'
@@ -102,7 +102,9 @@ class Allocation:
         self._listed = {key(name): part for name, part in (given or {}).items()}
         self._parts: dict[str, float] = {}
         if given is not None and (control is None or not arms[0].levels):
-            raise PlanError("With allocation, name the arms with treated= and control=.")
+            raise PlanError(
+                "With allocation, name the arms with treated= and control=."
+            )
         self._control = self._add(TreatedArm(control, (str(control),)))
         # A pool of arms that are also compared alone takes its part from theirs.
         by_size = sorted(arms, key=lambda arm: len(arm.levels))

@@ -55,7 +55,7 @@ def history_summary(history: CharterReplay) -> str:
     )
 
 
-def by_look(verdicts: dict[Key, list[str]]) -> list[str]:
+def by_look(verdicts: Mapping[Key, Sequence[str]]) -> list[str]:
     """A table of each comparison's verdicts, with runs of one verdict as a span."""
     rows = [("endpoint", "arm", "verdict at each look")]
     for (endpoint, arm), series in verdicts.items():

@@ -67,9 +67,9 @@ def test_looks_count_the_whole_trial():
 
 
 def test_an_endpoint_overrides_the_parts_that_it_names():
-    own = falls(cg.FromEvents("count"), estimator=cg.GLM(), covariates=[])
+    own = falls(cg.FromEvents("count"), estimator=cg.GLM("poisson"), covariates=[])
     plans = charter(endpoints=ENDPOINTS | {"falls": own}).plans
-    assert plans["falls", "low"].estimator == cg.GLM()
+    assert plans["falls", "low"].estimator == cg.GLM("poisson")
     assert plans["falls", "low"].covariates == ()
     assert plans["rash", "low"].covariates == ("age", "sex")
     assert type(plans["rash", "low"]) is cg.Plan

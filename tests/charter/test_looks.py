@@ -150,7 +150,7 @@ def test_the_trials_planned_end_is_final_for_an_arm_that_fell_short():
     assert not WITH_LOOKS.analyze(late).looks["liver", "low"].final
 
 
-DAYS = ["2024-06-01", "2024-09-01", "2025-03-01"]
+DAYS = ["2024-06-01", "2024-09-01", "2024-12-01"]
 DATED = dict(date="on", entry="entered")
 ON_THE_CALENDAR = charter(
     looks=DAYS,

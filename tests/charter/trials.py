@@ -20,7 +20,7 @@ def tables(size=600, seed=0):
             "age": rng.integers(40, 90, size),
             "sex": rng.choice(["F", "M"], size),
             "entered": entry,
-            "last_seen": entry + pd.to_timedelta(rng.integers(100, 200, size), "D"),
+            "last_seen": entry + pd.to_timedelta(rng.integers(70, 200, size), "D"),
             "rash": (rng.random(size) < 0.2 + 0.35 * (arm == "high")).astype(int),
         }
     )

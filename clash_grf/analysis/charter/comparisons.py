@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ from clash_grf.protocol.charter import CharterProtocol, Key
 from clash_grf.protocol.protocol import Protocol
 
 T = TypeVar("T")
+K = TypeVar("K")
 
 #: Each endpoint's data, or why it has none.
 Endpoints = Mapping[str, Joined | Exception]
@@ -48,13 +50,26 @@ def attempt(work: Callable[..., T], *arguments: Any) -> T | Exception:
         return error
 
 
+def attempt_each(
+    work: Callable[[Any], T], found: Mapping[K, Any]
+) -> dict[K, T | Exception]:
+    """`work` on each value that is not already a fault."""
+    tried: dict[K, Any] = dict(found)
+    for key, each in found.items():
+        if not isinstance(each, Exception):
+            tried[key] = attempt(work, each)
+    return tried
+
+
 def raise_if_all_failed(found: Mapping[Any, Any]) -> None:
     errors = [error for error in found.values() if isinstance(error, Exception)]
     if len(errors) == len(found):
         raise errors[0]
 
 
-def read_endpoints(charter: CharterProtocol, data: Any) -> tuple[Participants, Endpoints]:
+def read_endpoints(
+    charter: CharterProtocol, data: Any
+) -> tuple[Participants, Endpoints]:
     """The participants, and each endpoint joined to them."""
     tables = read_tables(data, charter.tables)
     people = Participants(tables[charter.table], charter.id, charter.where)
@@ -115,7 +130,9 @@ class Comparison:
     def placed(self, snapshot: Snapshot) -> Snapshot:
         """A snapshot of its data, with what only the charter knows of them."""
         fraction = max(snapshot.fraction, 1.0) if self.at_end else snapshot.fraction
-        return replace(snapshot, notes=(*snapshot.notes, *self.notes), fraction=fraction)
+        return replace(
+            snapshot, notes=(*snapshot.notes, *self.notes), fraction=fraction
+        )
 
 
 def comparisons(
@@ -133,17 +150,15 @@ def comparisons(
     found: dict[Key, Comparison | Exception] = {}
     for name, joined in endpoints.items():
         for arm in charter.arms:
-            key = name, arm.name
-            found[key] = (
-                joined
-                if isinstance(joined, Exception)
-                else attempt(_comparison, charter, name, arm, joined, as_of)
-            )
+            compare = partial(_comparison, charter, name, arm, as_of=as_of)
+            found |= attempt_each(compare, {(name, arm.name): joined})
     ready = {key: each for key, each in found.items() if isinstance(each, Comparison)}
     if charter.counts_participants:
         found.update(_marked_at_end(charter, ready))
     elif as_of is None:
-        found.update(_on_one_day({k: c for k, c in ready.items() if k[0] not in undated}))
+        found.update(
+            _on_one_day({k: c for k, c in ready.items() if k[0] not in undated})
+        )
     return found
 
 

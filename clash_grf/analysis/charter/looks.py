@@ -14,6 +14,7 @@ from clash_grf.analysis.charter.comparisons import (
     Comparison,
     Endpoints,
     attempt,
+    attempt_each,
     comparisons,
     counted,
     raise_if_all_failed,
@@ -24,6 +25,7 @@ from clash_grf.analysis.result import Result
 from clash_grf.analysis.timeline import Snapshot
 from clash_grf.core import progress
 from clash_grf.core.executors import executor_for, ordered_map
+from clash_grf.data.joins import Joined
 from clash_grf.data.randomisation import check_arrival_order
 from clash_grf.protocol.charter import CharterProtocol, Key
 
@@ -59,10 +61,7 @@ def analyze(
 ) -> CharterResult:
     """All of `data`, with each comparison as its nearest planned look."""
     ready = comparisons(charter, read_endpoints(charter, data)[1], as_of)
-    planned = {
-        key: each if isinstance(each, Exception) else attempt(_as_nearest, each, keep)
-        for key, each in ready.items()
-    }
+    planned = attempt_each(partial(_as_nearest, keep=keep), ready)
     tasks = {k: task for k, task in planned.items() if not isinstance(task, Exception)}
     with progress.showing(show), executor_for(workers) as executor:
         found: dict[Key, Any] = {**planned, **run(tasks, executor)}
@@ -156,8 +155,7 @@ def planned_cuts(
         return _by_participants(charter, endpoints, whole)
     series: dict[Key, Any] = {}
     notes: list[str] = []
-    for key, each in whole.items():
-        found = each if isinstance(each, Exception) else attempt(_own_looks, each)
+    for key, found in attempt_each(_own_looks, whole).items():
         series[key], left = ([found], ()) if isinstance(found, Exception) else found
         notes += left
     cuts: list[Snapshots] = [
@@ -184,20 +182,13 @@ def _by_participants(
         for each in ready:
             check_arrival_order(each.timeline.cohort.trial, "a replay")
     everyone = counted(ready)
-    sizes, ends_early = looks.planned_stops(charter.looks, len(everyone))
+    sizes = [size for size in charter.looks if size <= len(everyone)]
+    ends_early = looks.ends_early(charter.looks, len(sizes), len(everyone))
     cuts: list[Snapshots] = []
     for size in [*sizes, len(everyone)] if ends_early else sizes:
         count = int(everyone[int(size) - 1]) + 1
-        first = {
-            name: joined if isinstance(joined, Exception) else joined.first(count)
-            for name, joined in endpoints.items()
-        }
-        cuts.append(
-            {
-                key: each if isinstance(each, Exception) else attempt(_snapshot, each)
-                for key, each in comparisons(charter, first).items()
-            }
-        )
+        first = attempt_each(partial(Joined.first, count=count), endpoints)
+        cuts.append(attempt_each(_snapshot, comparisons(charter, first)))
     if ends_early:
         return cuts, (f"Look {len(cuts)}: {looks.ENDS_EARLY}",)
     return cuts, (looks.GO_ON,) if sizes[-1] < len(everyone) else ()

@@ -69,7 +69,8 @@ def end_enrolment(
     with locked(path):
         record = CharterRecord(Record.load(path, charter))
         closed, parts = [closed.arm for closed in record.closed()], []
-        for key, plan in charter.plans.items():
+        plans: Any = charter.plans
+        for key, plan in plans.items():
             own = record.own(key)
             if key[1] in closed or changes.is_closed(plan, own):
                 continue
@@ -82,7 +83,9 @@ def end_enrolment(
             if not parts and old.group == group:
                 return old
         if not parts:
-            raise DataError(f"No comparison is open in {path}, so no enrolment is left.")
+            raise DataError(
+                f"No comparison is open in {path}, so no enrolment is left."
+            )
         entry = {"group": group.to_dict(), "after_look": len(record.looks)}
         entry |= {"reason": reason, "comparisons": parts}
         record.whole.add("ended_enrolment", entry)

@@ -9,7 +9,7 @@ from typing import Any
 
 from clash_grf.analysis.charter.comparisons import (
     Comparison,
-    attempt,
+    attempt_each,
     comparisons,
     read_endpoints,
 )
@@ -66,10 +66,7 @@ def look(
 
 
 def cuts_of(found: Mapping[Key, Comparison | Exception]) -> Cuts:
-    cuts = {
-        key: each if isinstance(each, Exception) else attempt(_cut, each)
-        for key, each in found.items()
-    }
+    cuts = attempt_each(_cut, found)
     readable = [cut for cut in cuts.values() if isinstance(cut, Cut)]
     if not all(cut.doubt for cut in readable):
         # Another endpoint bears the date out. The doubt stays a concern of its own.
@@ -111,7 +108,9 @@ class _NextLook:
         self._seen_at = self._last_seen()
         closed = [closed.arm for closed in record.closed()]
         self.tasks: dict[Key, Task] = {}
-        self.found: dict[Key, Any] = {k: c for k, c in cuts.items() if k[1] not in closed}
+        self.found: dict[Key, Any] = {
+            k: c for k, c in cuts.items() if k[1] not in closed
+        }
         if self._seen_at not in (None, len(record.looks)):
             return
         for key, cut in list(self.found.items()):
@@ -195,7 +194,13 @@ class _NextLook:
             notes.append(Note(f"The reason given for this look: {reason}"))
         closed = self._record.closed(number)
         return CharterLook(
-            self._charter, number, looks, tuple(unchanged), closed, tuple(notes), recalled
+            self._charter,
+            number,
+            looks,
+            tuple(unchanged),
+            closed,
+            tuple(notes),
+            recalled,
         )
 
     def _nothing_to_take(self) -> Exception:
