@@ -10,6 +10,7 @@ from clash_grf.data.outcomes import (
     Binary as Binary,
     Count as Count,
 )
+from clash_grf.data.ratio import Ratio as Ratio
 from clash_grf.data.survival import TimeToEvent as TimeToEvent
 from clash_grf.core.errors import (
     ClashError as ClashError,

@@ -16,7 +16,7 @@ class Plan(Protocol):
     """The design of a trial's monitoring. Write it before seeing any outcomes.
 
     Args:
-        outcome: `Continuous`, `Binary`, `Count` or `TimeToEvent`.
+        outcome: `Continuous`, `Binary`, `Count`, `Ratio` or `TimeToEvent`.
         treatment: The column of arms.
         covariates: Columns measured before randomisation, by which a harmed group
             might differ. One measured afterwards voids the test. With none, the

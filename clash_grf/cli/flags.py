@@ -49,6 +49,7 @@ ESSENTIALS: Flags = {
 }
 
 DESIGN: Flags = {
+    "denominator": ("COLUMN", text, "compare ratios of sums: --outcome over this"),
     "event_level": ("LEVEL", text, "the level that counts as the event"),
     "label": ("TEXT", text, "the outcome's name in reports"),
     "missing": ("A,B", codes, "the outcome's codes for a missing value, such as -99,U"),

@@ -94,7 +94,11 @@ def _outcome(options: Namespace) -> Any:
         own = list(flags.TIME_TO_EVENT)
         own += [] if kind == "binary" else ["event_level"]
         refuse(options, own, f"with a {kind} outcome: say which it is with --kind")
+        if options.denominator is not None:
+            refuse(options, ["kind", "cap"], "with --denominator, which makes a ratio")
+            return cg.Ratio(options.outcome, options.denominator, **shared)
         return getattr(cg, kind.capitalize())(options.outcome, **shared)
+    refuse(options, ["denominator"], "with a time to event")
     if options.event is None or options.horizon is None:
         raise PlanError(
             "A time to event needs --event, the column that says whether it happened, "
