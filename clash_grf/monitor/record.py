@@ -18,8 +18,7 @@ from clash_grf.charter import Charter
 from clash_grf.core.errors import DataError, PlanError, listed
 from clash_grf.core.locking import exclusive
 from clash_grf.core.saving import check_replaceable, remove_drafts, save_text
-from clash_grf.data.frames import as_frame
-from clash_grf.files.attributes import with_codes_as_text
+from clash_grf.data.frames import as_first_released, as_frame
 from clash_grf.plan import Plan
 from clash_grf.plan_file.comparing import described, differences
 
@@ -76,7 +75,7 @@ class Record:
         """`data`, read as the release that began this record read them."""
         frame = as_frame(data, plan.columns)
         begun_on_first = self.looks and release_of(self.looks[0]) == FIRST_RELEASE
-        return with_codes_as_text(frame) if begun_on_first else frame
+        return as_first_released(frame) if begun_on_first else frame
 
     def add(self, kind: str, entry: Entry) -> None:
         """Save the record with one more entry. The caller must hold `locked`."""

@@ -74,7 +74,7 @@ def looks_before(plan: Plan, record: Record, number: int) -> tuple[EarlierLook, 
         EarlierLook(
             result["fraction"],
             result["n"] if result["events"] is None else result["events"],
-            _tests(plan, result),
+            stored_tests(plan, result),
         )
         for result in (look["result"] for look in record.looks[: number - 1])
     )
@@ -109,7 +109,7 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
         )
     return Look(
         plan=cut.plan,
-        tests=_tests(cut.plan, result),
+        tests=stored_tests(cut.plan, result),
         efficacy=_test(result["efficacy"]),
         group_benefit=_test(result["group_benefit"]),
         futility=_restored(Advice, result["futility"]),
@@ -132,10 +132,10 @@ def stored_notes(result: Entry) -> list[Note]:
 def stored_concerns(plan: Plan, result: Entry) -> list[Note]:
     """Its concerns, which for a look of 0.1.0 follow from its notes and tests."""
     raised = [note for note in stored_notes(result) if note.level == "concern"]
-    return raised + untested(_tests(plan, result))
+    return raised + untested(stored_tests(plan, result))
 
 
-def _tests(plan: Plan, result: Entry) -> dict[str, StoppingTest]:
+def stored_tests(plan: Plan, result: Entry) -> dict[str, StoppingTest]:
     return with_scan({name: _test(result[name]) for name in plan.shares}, _scan(result))
 
 

@@ -13,7 +13,7 @@ from clash_grf.analysis.versions import platform_of
 from clash_grf.core.errors import DataError
 from clash_grf.core.spec import settings, whole_number
 from clash_grf.look import Look
-from clash_grf.monitor.corrections import explanations
+from clash_grf.monitor.corrections import explanations, new_concerns
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record
 from clash_grf.monitor.recorded_looks import computed
@@ -118,6 +118,7 @@ def verify(
         ]
         notes.append(_across_platforms(entry, look, [run["z"] for run in runs]))
     said = (f"{n} was {recorded[n]!r} and is now {now.get(n)!r}." for n in differing)
+    notes += new_concerns(entry, look)
     return Verification(look.number, tuple(said), (*corrected, *notes))
 
 

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-from clash_grf.analysis.charter.result import CharterReplay, CharterResult
+from clash_grf.analysis.charter.result import CharterReplay, CharterResult, NotAnalysed
 from clash_grf.analysis.result import Result
 from clash_grf.core.errors import listed
-from clash_grf.core.printing import WIDTH, figure
+from clash_grf.core.printing import figure
 from clash_grf.data.accounting import Arm
 from clash_grf.protocol.charter import CharterProtocol, Key
 from clash_grf.report import wording
 from clash_grf.report.charter_table import nearest_test
+from clash_grf.report.text import joined, table, wrapped
 
 _HEADINGS = ("verdict", "endpoint", "arm", "treated", "control", "test", "statistic")
 _LEGEND = (
     "Arms show events/participants, or the mean (participants). Of each comparison's "
     "tests, the table has the one that is nearest to its bound."
 )
+_SCAN = " The scan has a p-value, and crosses at or below its bound."
 
 
 def summary(result: CharterResult) -> str:
@@ -27,8 +28,13 @@ def summary(result: CharterResult) -> str:
     return joined(
         [
             wrapped([verdict(result)]),
-            [*wrapped([position(result)]), *aligned(rows, {0, 1, 2, 5})],
-            wrapped([_LEGEND, multiplicity(result.charter)]),
+            [*wrapped([position(result)]), *table(rows, {0, 1, 2, 5})],
+            wrapped(
+                [
+                    _LEGEND + (_SCAN if _has_scan(result) else ""),
+                    multiplicity(result.charter),
+                ]
+            ),
             section("Concerns", concerns(result)),
             section("Notes", notes(result)),
             wrapped([_closing(result.stop)]),
@@ -41,7 +47,7 @@ def history_summary(history: CharterReplay) -> str:
     last, stops = history.looks[-1], history.first_stops
     keys = sorted(last.worst_first, key=lambda key: stops.get(key, last.number + 1))
     verdicts = {
-        key: [result.looks[key].verdict for result in history.looks] for key in keys
+        key: [word(result.looks[key]) for result in history.looks] for key in keys
     }
     return joined(
         [
@@ -55,18 +61,21 @@ def history_summary(history: CharterReplay) -> str:
     )
 
 
+def _has_scan(result: CharterResult) -> bool:
+    return any(nearest_test(look) == "scan" for look in result.analysed.values())
+
+
 def by_look(verdicts: Mapping[Key, Sequence[str]]) -> list[str]:
     """A table of each comparison's verdicts, with runs of one verdict as a span."""
     rows = [("endpoint", "arm", "verdict at each look")]
     for (endpoint, arm), series in verdicts.items():
         starts = [k for k, now in enumerate(series) if not k or now != series[k - 1]]
         spans = (
-            f"{first + 1}{f'-{end}' if end > first + 1 else ''} "
-            f"{wording.VERDICTS.get(series[first], series[first])}"
+            f"{first + 1}{f'-{end}' if end > first + 1 else ''} " f"{series[first]}"
             for first, end in zip(starts, [*starts[1:], len(series)])
         )
         rows.append((endpoint, str(arm), ", ".join(spans)))
-    return aligned(rows, {0, 1, 2})
+    return table(rows, {0, 1, 2})
 
 
 def verdict(result: CharterResult) -> str:
@@ -80,6 +89,9 @@ def verdict(result: CharterResult) -> str:
     if reviews:
         stand = "it stands" if reviews == 1 else "they stand"
         return f"REVIEW: {_of(reviews, found)} cannot be taken as {stand}."
+    if all(look.final for look in result.analysed.values()):
+        at = " at this, the final look" if result.charter.looks else ""
+        return f"NO HARM DETECTED in any comparison{at}."
     return "CONTINUE: no harm was detected in any comparison."
 
 
@@ -88,10 +100,8 @@ def history_verdict(history: CharterReplay) -> str:
     stops, last = history.first_stops, history.looks[-1]
     if not stops:
         return verdict(last)
-    return (
-        f"STOP: a boundary for harm was crossed in {_of(len(stops), list(last.looks))}, "
-        f"first at look {min(stops.values())}."
-    )
+    which, first = _of(len(stops), list(last.looks)), min(stops.values())
+    return f"STOP: a boundary for harm was crossed in {which}, first at look {first}."
 
 
 def _of(count: int, among: Sequence[object]) -> str:
@@ -123,7 +133,7 @@ def multiplicity(charter: CharterProtocol) -> str:
         return f"The one comparison has the whole one-sided alpha, {alpha:g}."
     if charter.multiplicity == "each":
         return (
-            f"Each of the {count} comparisons has the whole one-sided alpha, {alpha:g}. "
+            f"Each of {count} comparisons has the whole one-sided alpha, {alpha:g}. "
             "If nobody is harmed, that is each one's chance of a false stop, and the "
             f"chance of at least one is higher: {1 - (1 - alpha) ** count:.0%} if they "
             f"were independent, and at most {min(alpha * count, 1):.0%}."
@@ -191,9 +201,13 @@ def _named(keys: list[Key], among: list[Key]) -> str:
     return ", ".join(names)
 
 
+def word(look: Result | NotAnalysed) -> str:
+    return wording.verdict_word(look.verdict, isinstance(look, Result) and look.final)
+
+
 def _row(result: CharterResult, key: Key) -> tuple[str, ...]:
     look = result.looks[key]
-    lead = (wording.VERDICTS[look.verdict], key[0], str(key[1]))
+    lead = (word(look), key[0], str(key[1]))
     if not isinstance(look, Result):
         return (*lead, *"-----")
     name = nearest_test(look)
@@ -207,29 +221,8 @@ def _arm(arm: Arm) -> str:
     return f"{figure(arm.mean)} ({arm.n:,})"
 
 
-def aligned(rows: Sequence[Sequence[str]], left: set[int]) -> list[str]:
-    """Lines of a table whose `left` columns hold words, and the others numbers."""
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return [
-        "  ".join(
-            cell.ljust(width) if place in left else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(row, widths))
-        ).rstrip()
-        for row in rows
-    ]
-
-
 def section(heading: str, lines: Sequence[str]) -> list[str]:
     return [f"{heading}:", *wrapped(lines, "- ")] if lines else []
-
-
-def wrapped(paragraphs: Iterable[str], lead: str = "") -> list[str]:
-    wrapper = textwrap.TextWrapper(WIDTH, lead, " " * len(lead), break_on_hyphens=False)
-    return [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
-
-
-def joined(blocks: Iterable[list[str]]) -> str:
-    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def _closing(stop: bool) -> str:

@@ -46,7 +46,7 @@ def test_a_live_trial_from_first_look_to_the_rest(run):
     listed = run(f"status {LIVE} --json").json
     assert [look["final"] for look in listed["looks"]] == [False, True]
     assert listed["ended"][0]["group"] == {"rule": "x1 = 1"}
-    assert "continue (final)" in run(f"status {LIVE}").out
+    assert "no harm detected (final)" in run(f"status {LIVE}").out
 
 
 def test_a_look_that_disagrees_fails(run):
@@ -127,7 +127,7 @@ def test_doctor_and_the_installer_name_a_wrong_r_home(run, folder, monkeypatch):
 
 def test_every_flag_that_a_message_promises_exists_and_all_are_documented(run):
     commands = re.findall(r"^    ([a-z-]+)\s", run("--help").out, re.MULTILINE)
-    assert len(commands) == 10
+    assert len(commands) == 11
     helps = "".join(run(f"{command} --help").out for command in commands)
     flags = set(re.findall(r"--[a-z][a-z-]+", helps))
     root = Path(cg.__file__).parent

@@ -84,7 +84,12 @@ def test_every_public_part_of_a_plan_can_be_named():
         if isinstance(kind, type) and issubclass(kind, Spec)
         if not kind.__module__.startswith("clash_grf.simulation")
     }
-    assert parts - set().union(*TYPES.values()) == {"Plan", "FittedForest"}
+    assert parts - set().union(*TYPES.values()) == {
+        "Plan",
+        "Charter",
+        "Endpoint",
+        "FittedForest",
+    }
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)

@@ -15,8 +15,8 @@ from clash_grf.monitor.charter.record import (
     parts_of,
 )
 from clash_grf.report import charter_text
-from clash_grf.report.charter_text import joined, wrapped
-from clash_grf.report.wording import VERDICTS
+from clash_grf.report.text import joined, table, wrapped
+from clash_grf.report.wording import verdict_word
 
 
 def looks_of(charter: Charter, record: CharterRecord) -> tuple[dict[str, Any], ...]:
@@ -26,8 +26,12 @@ def looks_of(charter: Charter, record: CharterRecord) -> tuple[dict[str, Any], .
         found = []
         for key, part in parts_of(entry).items():
             which, alpha = own_number(part), charter.plans[key].parts.rule.alpha
-            held = own[key][which - 1]["result"] if which else not_analysed(part).to_dict()
-            found.append(part_for(key, alpha=alpha, unchanged="repeats" in part, **held))
+            held = (
+                own[key][which - 1]["result"] if which else not_analysed(part).to_dict()
+            )
+            found.append(
+                part_for(key, alpha=alpha, unchanged="repeats" in part, **held)
+            )
         found.sort(key=lambda comparison: WORST_FIRST.index(comparison["verdict"]))
         verdict = worst(comparison["verdict"] for comparison in found)
         looks.append(
@@ -44,28 +48,41 @@ def looks_of(charter: Charter, record: CharterRecord) -> tuple[dict[str, Any], .
     return tuple(looks)
 
 
+def _word(verdict: str, comparisons: list[dict[str, Any]]) -> str:
+    return verdict_word(verdict, all(each.get("final") for each in comparisons))
+
+
 def listing(charter: Charter, record: CharterRecord) -> str:
     """A line for each look, one for each comparison, and each decision."""
     looks, path = looks_of(charter, record), record.whole.path
     said = [f"Look {k['number']}: {k['reason']}" for k in looks if k["reason"]]
     said += map(repr, record.closed())
-    said += [f"{e} Reason: {e.reason or 'none given.'}" for e in endings_of(record.whole)]
+    said += [
+        f"{e} Reason: {e.reason or 'none given.'}" for e in endings_of(record.whole)
+    ]
     if not looks:
         return joined([[f"No look is recorded in {path}."], wrapped(said, "- ")])
     rows = [("look", "recorded", "verdict")]
     rows += [
-        (str(look["number"]), look["recorded_at"][:10], VERDICTS[look["verdict"]])
+        (
+            str(look["number"]),
+            look["recorded_at"][:10],
+            _word(look["verdict"], look["comparisons"]),
+        )
         for look in looks
     ]
     held = [parts_of(look) for look in looks]
     verdicts = {
-        key: [parts[key]["verdict"] if key in parts else "closed" for parts in held]
+        key: [
+            _word(parts[key]["verdict"], [parts[key]]) if key in parts else "closed"
+            for parts in held
+        ]
         for key in dict.fromkeys([*held[-1], *charter.plans])
     }
     latest = {key: [c["text"] for c in p["concerns"]] for key, p in held[-1].items()}
     return joined(
         [
-            [f"The looks recorded in {path}:", *charter_text.aligned(rows, {1, 2})],
+            [f"The looks recorded in {path}:", *table(rows, {1, 2})],
             charter_text.by_look(verdicts),
             wrapped([charter_text.multiplicity(charter)]),
             charter_text.section(
