@@ -7,12 +7,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.harmed import delta_on_effect_scale
+from clash_grf.core.arrays import Floats
 from clash_grf.core.notes import Note, concern
 from clash_grf.data.trial import Trial
 from clash_grf.estimators import RMST
 from clash_grf.estimators.guards import NoSignal
+from clash_grf.estimators.residuals import Residuals
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.rules.base import Schedule
 from clash_grf.rules.group_sequential import Integrated
@@ -56,6 +60,7 @@ class ScanTest:
             signal = replace(signal, hazards=found.unit_slope is None)
         elif found.unit_slope is not None:
             signal = Signal(found.value, found.unit_slope, scale_of(self.trial))
+        signal = replace(signal, at_risk=time_at_risk(self.trial, found))
         setting = (parts.rule, self.schedule, self.seed)
         return Scanner(self.scan, self.trial, signal, found.slope, *setting)
 
@@ -100,6 +105,13 @@ class ScanTest:
         signal = Signal(found.value, found.slope, scale_of(trial))
         reached = trial.horizon == self.trial.horizon
         return scanner.ruled_out(signal, delta if reached else None)
+
+
+def time_at_risk(trial: Trial, found: Residuals) -> Floats | None:
+    """The exposure or the expected events that residuals grow with, if any."""
+    if trial.event is not None and found.unit_slope is None:
+        return np.maximum(trial.event + trial.sign * found.value, 0)
+    return None if trial.exposure is None else found.slope
 
 
 def scan_test(

@@ -155,8 +155,12 @@ scan_z <- function(look) {
     count <- length(unique(unit))
     if (is.null(data$cluster) || both_arms) V else V * count / (count - 1)
   }
-  r <- look$scan$residual
-  least <- if (look$scan$floored) mean(inside) * variance(r) else 0
+  # Where there is a time at risk, residuals are taken about the group's own rate.
+  centred <- function(rows, r = look$scan$residual, t = look$scan$at_risk) {
+    if (is.null(t)) r else r - t * sum(r[rows]) / sum(t[rows])
+  }
+  r <- centred(inside)
+  least <- if (look$scan$floored) mean(inside) * variance(centred(TRUE)) else 0
   sum((r * (data$treated - e))[inside]) / sqrt(max(variance(r * inside), least))
 }
 

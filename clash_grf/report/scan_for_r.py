@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from clash_grf.analysis.result import Result
+from clash_grf.analysis.scan_test import time_at_risk
 from clash_grf.data import parsing
 from clash_grf.data.conditions import Among, Missing, Simple, simple_parts
 from clash_grf.data.covariates import Covariate
@@ -21,7 +22,7 @@ def scan_contents(look: Result) -> dict[str, Any] | None:
     if look.scan is None or not look.scan.strongest:
         return None
     plan, trial, first = look.plan, look.snapshot.trial, look.scan.strongest[0]
-    residual = plan.parts.estimator.residuals(trial, adjusted=True).value
+    found = plan.parts.estimator.residuals(trial, adjusted=True)
     named = {str(c.name): (number, c) for number, c in enumerate(trial.covariates, 1)}
     conditions = []
     for part in simple_parts(parsing.parse(first.rule)):
@@ -33,8 +34,9 @@ def scan_contents(look: Result) -> dict[str, Any] | None:
     return {
         "rule": labels.texts([first.rule]),
         "conditions": conditions,
-        "residual": residual,
-        "floored": has_heavy_tails(trial, residual),
+        "residual": found.value,
+        "at_risk": time_at_risk(trial, found),
+        "floored": has_heavy_tails(trial, found.value),
     }
 
 

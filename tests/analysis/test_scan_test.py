@@ -5,9 +5,13 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import clash_grf as cg
+from clash_grf.data.ratio import Ratio
+from clash_grf.rules.base import Decision
 from clash_grf.subgroups.scan.result import ScanResult
 from tests import plans
 from tests.plans import frame
@@ -260,3 +264,63 @@ def test_a_plan_file_holds_the_scan(tmp_path):
     assert cg.read_plan(tmp_path / "plan.toml") == design
     look = design.analyze(frame(effect=1))
     assert [test.alpha for test in look.tests.values()] == [0.025, 0.0125, 0.0125]
+
+
+def uneven_time_at_risk(seed, size=4000, treated=0.5, ratio=1.0):
+    """The treated are at risk for less time, and the rate is U-shaped in age."""
+    rng = np.random.default_rng(seed)
+    d, age = (rng.random(size) < treated).astype(int), rng.integers(0, 5, size)
+    t = rng.uniform(0.5, 1.5, size) * np.where(d, 0.4, 1)
+    rate = np.where(age % 4, 1, 3) * np.where(d * (age == 0), ratio, 1)
+    wait = rng.exponential(2 / rate)
+    columns = {"y": rng.poisson(t * rate), "time": np.minimum(wait, t), "e": wait < t}
+    return pd.DataFrame({"d": d, "age": age, "t": t, **columns})
+
+
+RATES = {
+    "poisson": (cg.Count("y"), cg.GLM("poisson", exposure="t")),
+    "negative-binomial": (cg.Count("y"), cg.GLM("negative-binomial", exposure="t")),
+    "ratio": (Ratio("y", "t"), None),
+    "cox": (cg.TimeToEvent("time", "e", horizon=0.5), None),
+}
+
+
+@pytest.mark.parametrize("treated", [0.5, 0.3])
+@pytest.mark.parametrize("name", RATES)
+def test_less_time_at_risk_neither_mimics_nor_hides_harm(name, treated):
+    outcome, estimator = RATES[name]
+    parts = {"outcome": outcome, "estimator": estimator, "propensity": treated}
+    made = plan(covariates=["age"], learner=cg.Linear(), **parts)
+    scans = [made.analyze(uneven_time_at_risk(s, 4000, treated)).scan for s in range(6)]
+    assert np.median([scan.p_value for scan in scans]) > 0.15
+    found = made.analyze(uneven_time_at_risk(0, 20_000, treated, 1.5)).scan.groups[0]
+    assert found.size == pytest.approx(4000, rel=0.1) and found.z > 5
+    if name != "cox":
+        assert found.effect.estimate == pytest.approx(1.5, abs=0.25)
+
+
+def test_nothing_is_ruled_out_in_a_group_that_lacks_an_arm():
+    data = frame(1200).assign(site=np.arange(1200) // 50)
+    data = data.assign(d=data.site % 2, rural=data.site.isin([0, 2, 4]))
+    made = plan(cluster="site", covariates=["x1", "rural"])
+    assert made.analyze(data).scan.ruled_out is None
+    assert made.analyze(data.assign(rural=data.site < 12)).scan.ruled_out is not None
+
+
+def test_a_small_control_arm_with_no_good_events_is_not_taken_to_be_safe():
+    rows = np.arange(2000)
+    data = pd.DataFrame({"d": rows % 10 > 0, "x1": rows < 200, "y": rows % 101 == 1})
+    parts = {"outcome": cg.Binary("y", harm="lower"), "covariates": ["x1"]}
+    scan = plan(propensity=0.9, **parts).analyze(data.astype(int)).scan
+    # None of the group's 20 controls leaves an exact 95% limit of 14%, against 1%.
+    assert scan.ruled_out.harm == pytest.approx(0.13, rel=0.2)
+
+
+def test_a_rule_with_no_confidence_bound_still_has_alpha_to_spend():
+    class Bonferroni:
+        def decide(self, evidence, schedule, alpha):
+            bound = -ndtri(alpha / 4)
+            return Decision(evidence.z, bound, evidence.z >= bound)
+
+    look = plan(rule=Bonferroni(), looks=LOOKS, delta=2).analyze(frame(600))
+    assert look.verdict == "continue" and 2 < look.tests["scan"].bound < 5

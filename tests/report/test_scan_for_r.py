@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import clash_grf as cg
+from clash_grf.data.ratio import Ratio
 from tests.plain_r import rscript
 from tests.plans import plan
 
@@ -27,6 +28,7 @@ def trial(rule, heavy=False, by_school=False):
     )
     data["d"] = (rng.random(150)[school] if by_school else rng.random(size)) < data.e
     noise = rng.standard_t(2.5, size) / 2 if heavy else rng.normal(size=size) / 2
+    data["days"] = rng.uniform(1, 2, size) - 0.3 * data.d
     return data.assign(y=noise + 1.5 * data.d * cg.Group.parse(rule).contains(data))
 
 
@@ -34,6 +36,11 @@ CASES = {
     "age > 60 and smoker = yes": ({}, {}),
     "age is missing": ({"heavy": True}, {}),
     "site = \"q('no'), é\"": ({}, {"cluster": "school"}),
+    "smoker = yes": ({"heavy": True}, {"outcome": Ratio("y", "days")}),
+    "age > 60": (
+        {"by_school": True},
+        {"outcome": Ratio("y", "days"), "cluster": "school"},
+    ),
     "joined > 2024-03-01": ({"by_school": True}, {"cluster": "school"}),
 }
 

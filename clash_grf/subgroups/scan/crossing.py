@@ -91,6 +91,8 @@ class EachGroup:
                     decision.lower_bound * self.slope[group] / variance[group] ** 0.5
                 )
                 bounds[group] = z[group] - shift
+            elif decision.statistic == z[group]:
+                bounds[group] = decision.bound
         leaders = sorted(ranked, key=lambda g: (not crossed[g], bounds[g] - z[g]))[:3]
         p_value = min((self._p_value(g, crossed[g]) for g in leaders), default=1.0)
         return Crossing(p_value, self.alpha, crossed, bounds)

@@ -36,9 +36,10 @@ def strongest(
     """
     sums, scores = searched.sums, searched.scores
     slope, spread = sums.of(gain), np.sqrt(scores.variance)
+    evenness = np.ones(len(sums)) if hazards else scores.evenness()
     open_ = np.zeros(len(sums), bool)
     open_[searched.groups] = True
-    open_ &= (slope > 0) & (spread > 0)
+    open_ &= (slope * evenness > 0) & (spread > 0)
     cost = _costs(searched, crossing)
     left, found = scores.total.copy(), list[ScannedGroup]()
     while len(found) < MOST_NAMED:
@@ -53,10 +54,8 @@ def strongest(
             if len(found) >= SHOWN or not open_.any():
                 break
             group = int(np.where(open_, z / np.sqrt(1 + cost), -np.inf).argmax())
-        inside = sums.members(group)
-        found.append(
-            _described(searched, crossing, group, inside, slope[group], hazards)
-        )
+        inside, own = sums.members(group), slope[group] * evenness[group]
+        found.append(_described(searched, crossing, group, inside, own, hazards))
         shared = sums.of(gain * inside)
         left -= max(left[group], 0) / slope[group] * shared
         # Taking out an effect of next to nothing leaves a group's twins as strong.

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from clash_grf.core.arrays import Floats
+from clash_grf.data.trial import Trial
 from clash_grf.rules.base import Rule, Schedule
 from clash_grf.rules.group_sequential import Integrated
 from clash_grf.rules.levels import z_bound
@@ -18,7 +19,7 @@ LEAST_SHARE = 0.1
 
 
 def worst_harm(
-    scores: Scores, slope: Floats, treated: float, rule: Rule, schedule: Schedule
+    scores: Scores, slope: Floats, trial: Trial, rule: Rule, schedule: Schedule
 ) -> float | None:
     """The largest of the groups' upper confidence bounds, if there is a finite one.
 
@@ -28,15 +29,17 @@ def worst_harm(
 
     A group that has had few events understates its variance. So each has the floor for
     heavy tails, and as in Wilson's interval, the variance is that at the bound itself,
-    were the further harm to come in steps as large as the largest residual.
+    were the further harm to come in steps as large as the largest residual:
+    bad outcomes that the treated have so far escaped, or good ones that the controls
+    have missed. A group that lacks an arm could be harmed by any amount.
 
     Args:
         slope: What each group's score gains per unit of effect.
-        treated: The mean propensity.
     """
     large = scores.sums.size >= LEAST_SHARE * scores.sums.rows
-    slope = slope[large]
-    if not (slope > 0).all() or not scores.variance[0] > 0:
+    slope, treated = slope[large], scores.sums.of(trial.treated)[large]
+    compared = (treated > 0) & (treated < scores.sums.size[large])
+    if not (compared & (slope > 0)).all() or not scores.variance[0] > 0:
         return None
     se = np.sqrt(scores.with_floor()[large]) / slope
     if isinstance(rule, Integrated):
@@ -44,7 +47,8 @@ def worst_harm(
     else:
         mixture = MixtureSPRT(rule.alpha, variance=_prior(se[0], schedule))
         z = np.array([z_bound(mixture, schedule, rule.alpha, each) for each in se])
-    half = z * z * np.abs(scores.residual).max() * (1 - treated) / slope / 2
+    r, e = scores.residual, trial.propensity.mean()
+    half = z * z * max(np.abs(r).max() * (1 - e), -r.min() * e) / slope / 2
     harm = float((scores.total[large] / slope + half + np.hypot(z * se, half)).max())
     return harm if math.isfinite(harm) else None
 

@@ -36,12 +36,14 @@ class Signal:
         slope: What each row's residual gains per unit of effect.
         scale: What that effect is, in words.
         hazards: Whether it is a log hazard ratio.
+        at_risk: For a rate or a hazard, each row's time at risk, as the fit weighs it.
     """
 
     residual: Floats
     slope: Floats
     scale: str
     hazards: bool = False
+    at_risk: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,8 @@ class Scanner:
         first = None
         if not isinstance(self.rule, Integrated):
             first = max(round(self.schedule.information[0]), FEWEST_FIXING)
-        return Searched.of(self.scan, self.trial, self.signal.residual, first)
+        residual, at_risk = self.signal.residual, self.signal.at_risk
+        return Searched.of(self.scan, self.trial, residual, first, at_risk)
 
     def crosses(self) -> bool:
         """The decision alone, at the least cost. It is always that of `result`."""
@@ -101,11 +104,11 @@ class Scanner:
 
     def ruled_out(self, signal: Signal, delta: float | None) -> RuledOut | None:
         """The harm that `signal` excludes, with `delta` if that is on its scale."""
-        scores, treated = self.searched.scores, float(self.trial.propensity.mean())
+        scores = self.searched.scores
         if signal is not self.signal:
             scores = Scores(scores.sums, signal.residual, self.trial)
-        slope = scores.sums.of(self._gain(signal.slope))
-        harm = worst_harm(scores, slope, treated, self.rule, self.schedule)
+        slope = scores.sums.of(self._gain(signal.slope)) * scores.evenness()
+        harm = worst_harm(scores, slope, self.trial, self.rule, self.schedule)
         return (
             None if harm is None else RuledOut(harm, LEAST_SHARE, signal.scale, delta)
         )

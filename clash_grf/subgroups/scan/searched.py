@@ -50,13 +50,18 @@ class Searched:
 
     @classmethod
     def of(
-        cls, scan: Scan, trial: Trial, residual: Floats, first: int | None = None
+        cls,
+        scan: Scan,
+        trial: Trial,
+        residual: Floats,
+        first: int | None = None,
+        at_risk: Floats | None = None,
     ) -> Searched:
-        """With `first`, that many rows fix the groups."""
+        """With `first`, that many rows fix the groups. `Scores` takes `at_risk`."""
         families, remarks = families_of(trial.covariates, scan.depth, first)
         sums = GroupSums(families, len(trial))
         floored = has_heavy_tails(trial, residual)
-        scores = Scores(sums, residual, trial, floored)
+        scores = Scores(sums, residual, trial, floored, at_risk)
         events = sums.of(_eventful(trial).astype(float))
         kept = (sums.size >= scan.smallest) & (sums.size < len(trial))
         kept &= events >= min(FEWEST_EVENTS, scan.smallest)
