@@ -160,7 +160,8 @@ scan_z <- function(look) {
     if (is.null(t)) r else r - t * sum(r[rows]) / sum(t[rows])
   }
   r <- centred(inside)
-  least <- if (look$scan$floored) mean(inside) * variance(centred(TRUE)) else 0
+  unseen <- (max(abs(look$scan$residual)) * max(mean(e), 1 - mean(e)))^2
+  least <- if (look$scan$floored) mean(inside) * (variance(centred(TRUE)) + unseen) else 0
   sum((r * (data$treated - e))[inside]) / sqrt(max(variance(r * inside), least))
 }
 

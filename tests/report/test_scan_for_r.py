@@ -36,7 +36,7 @@ CASES = {
     "age > 60 and smoker = yes": ({}, {}),
     "age is missing": ({"heavy": True}, {}),
     "site = \"q('no'), é\"": ({}, {"cluster": "school"}),
-    "smoker = yes": ({"heavy": True}, {"outcome": Ratio("y", "days")}),
+    "smoker = no": ({"heavy": True}, {"outcome": Ratio("y", "days")}),
     "age > 60": (
         {"by_school": True},
         {"outcome": Ratio("y", "days"), "cluster": "school"},

@@ -67,8 +67,13 @@ class Scores:
         )
 
     def with_floor(self) -> Floats:
-        """Each group's `V`, or its share of the whole trial's if that is more."""
-        floor = self.variance[0] * self.sums.size / self.sums.rows
+        """Each group's `V`, or its share of the whole trial's if that is more.
+
+        The whole trial's has one more outcome as large as its largest.
+        """
+        e = self._trial.propensity.mean()
+        unseen = (np.abs(self.residual).max() * max(e, 1 - e)) ** 2
+        floor = (self.variance[0] + unseen) * self.sums.size / self.sums.rows
         return np.maximum(self.variance, floor)
 
     def evenness(self) -> Floats:
