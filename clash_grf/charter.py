@@ -15,7 +15,12 @@ from clash_grf.analysis.charter.result import CharterReplay, CharterResult, NotA
 from clash_grf.look import Look
 from clash_grf.plan import Plan
 from clash_grf.protocol.charter import CharterProtocol, Key
-from clash_grf.report import charter_table, charter_text
+from clash_grf.report import (
+    charter_open_page,
+    charter_page,
+    charter_table,
+    charter_text,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +139,18 @@ class CharterLook(CharterResult):
         """Write the table of `to_frame`, and return the file's path."""
         return charter_table.to_csv(self, path)
 
+    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+        """Write one self-contained page on all the comparisons, and return its path.
+
+        Args:
+            path: The file to write.
+            blinded: Write the open report instead, for those who must stay blind.
+        """
+        return (charter_open_page if blinded else charter_page).to_html(self, path)
+
+    def _repr_html_(self) -> str:
+        return charter_page.fragment(self)
+
     def __repr__(self) -> str:
         return charter_text.summary(self)
 
@@ -161,6 +178,18 @@ class CharterHistory(CharterReplay):
             "looks": [look.to_dict() for look in self.looks],
             "notes": list(self.notes),
         }
+
+    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+        """Write one self-contained page as of the last look, and return its path.
+
+        Args:
+            path: The file to write.
+            blinded: Write the open report instead, for those who must stay blind.
+        """
+        return (charter_open_page if blinded else charter_page).to_html(self, path)
+
+    def _repr_html_(self) -> str:
+        return charter_page.fragment(self)
 
     def __repr__(self) -> str:
         return charter_text.history_summary(self)

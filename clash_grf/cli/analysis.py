@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from clash_grf.charter import Charter, CharterHistory, CharterLook
@@ -16,8 +17,13 @@ from clash_grf.look import Look
 from clash_grf.plan import Plan
 from clash_grf.report import charter_text
 
-#: The method of a result that each flag calls.
-_WRITERS = {"report": "to_html", "csv": "to_csv", "save_for_r": "save_for_r"}
+#: How each flag writes a result to its path.
+_WRITERS: dict[str, Callable[[Any, str], object]] = {
+    "report": lambda result, path: result.to_html(path),
+    "open_report": lambda result, path: result.to_html(path, blinded=True),
+    "csv": lambda result, path: result.to_csv(path),
+    "save_for_r": lambda result, path: result.save_for_r(path),
+}
 
 
 def analyze(options: Namespace) -> int:
@@ -33,6 +39,9 @@ def analyze(options: Namespace) -> int:
 
 def replay(options: Namespace) -> int:
     plan = plan_of(options)
+    if options.until_stop:
+        when = "with --until-stop, since a replay that ends early gives the stop away"
+        refuse(options, ["open_report"], when)
     check_outputs(options)
     history = plan.replay(
         trial_data(plan, options),
@@ -72,7 +81,7 @@ def deliver(result: Any, options: Namespace) -> int:
     else:
         streams.show(result)
     for name, path in given(options, _WRITERS).items():
-        getattr(result, _WRITERS[name])(path)
+        _WRITERS[name](result, path)
         streams.tell(f"Wrote {path}.")
     if result.verdict == "stop" and options.fail_on_stop:
         return CROSSED

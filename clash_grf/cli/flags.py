@@ -100,7 +100,8 @@ RESULTS: Flags = {
     **JSON,
     "fail_on_stop": (bool, None, "exit with status 3 if a boundary is crossed"),
     "fail_on_review": (bool, None, "exit with status 4 if the verdict is review"),
-    "report": ("FILE", str, "write a self-contained HTML report"),
+    "report": ("FILE", str, "write the closed report, a self-contained HTML page"),
+    "open_report": ("FILE", str, "write the report for those who must stay blind"),
 }
 ONE_LOOK: Flags = {
     **RESULTS,

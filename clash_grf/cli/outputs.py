@@ -12,7 +12,7 @@ from clash_grf.core.errors import DataError
 from clash_grf.data.tables import files_in
 
 _INPUTS = ("data", "pilot", "plan", "record", "results", "read")
-_OUTPUTS = ("report", "csv", "plot", "output", "save_for_r")
+_OUTPUTS = ("report", "open_report", "csv", "plot", "output", "save_for_r")
 #: Whatever they are for, files of these kinds are not what a report or export makes.
 _PRECIOUS = (".toml", ".json", ".jsonl")
 

@@ -7,35 +7,27 @@ from collections.abc import Iterable, Mapping, Sequence
 from clash_grf.analysis.charter.result import CharterReplay, CharterResult, NotAnalysed
 from clash_grf.analysis.result import Result
 from clash_grf.core.errors import listed
-from clash_grf.core.printing import figure
-from clash_grf.data.accounting import Arm
 from clash_grf.protocol.charter import CharterProtocol, Key
-from clash_grf.report import wording
+from clash_grf.report import effects, wording
 from clash_grf.report.charter_table import nearest_test
 from clash_grf.report.text import joined, table, wrapped
 
-_HEADINGS = ("verdict", "endpoint", "arm", "treated", "control", "test", "statistic")
 _LEGEND = (
-    "Arms show events/participants, or the mean (participants). Of each comparison's "
-    "tests, the table has the one that is nearest to its bound."
+    "Under each row is the effect on everyone, treated against control, and the test "
+    "that is nearest to its bound."
 )
 _SCAN = " The scan has a p-value, and crosses at or below its bound."
 
 
 def summary(result: CharterResult) -> str:
     """The verdict, a row for each comparison, and what the split of alpha means."""
-    rows = [(*_HEADINGS, "bound"), *(_row(result, key) for key in result.worst_first)]
+    legend = _LEGEND + (_SCAN if _has_scan(result) else "")
     return joined(
         [
             wrapped([verdict(result)]),
-            [*wrapped([position(result)]), *table(rows, {0, 1, 2, 5})],
-            wrapped(
-                [
-                    _LEGEND + (_SCAN if _has_scan(result) else ""),
-                    multiplicity(result.charter),
-                ]
-            ),
             section("Concerns", concerns(result)),
+            [*wrapped([position(result)]), *_comparisons(result)],
+            wrapped([legend, multiplicity(result.charter)]),
             section("Notes", notes(result)),
             wrapped([_closing(result.stop)]),
         ]
@@ -52,9 +44,9 @@ def history_summary(history: CharterReplay) -> str:
     return joined(
         [
             wrapped([history_verdict(history)]),
+            section("Concerns at the latest look", concerns(last)),
             by_look(verdicts),
             wrapped([multiplicity(last.charter)]),
-            section("Concerns at the latest look", concerns(last)),
             section("Notes", [*notes(last), *history.notes]),
             wrapped([_closing(history.stop)]),
         ]
@@ -89,7 +81,7 @@ def verdict(result: CharterResult) -> str:
     if reviews:
         stand = "it stands" if reviews == 1 else "they stand"
         return f"REVIEW: {_of(reviews, found)} cannot be taken as {stand}."
-    if all(look.final for look in result.analysed.values()):
+    if is_final(result):
         at = " at this, the final look" if result.charter.looks else ""
         return f"NO HARM DETECTED in any comparison{at}."
     return "CONTINUE: no harm was detected in any comparison."
@@ -111,19 +103,25 @@ def _of(count: int, among: Sequence[object]) -> str:
 def position(result: CharterResult) -> str:
     """Which look this is, at which trial."""
     charter, looks = result.charter, list(result.analysed.values())
-    which = f"Look {result.number}"
-    if charter.looks:
-        which += f" ({len(charter.looks)} planned)"
-    elif not next(iter(charter.plans.values())).open_ended:
-        which = "One analysis"
-    fresh = [look for k, look in result.analysed.items() if k not in result.unchanged]
-    for day in {look.as_of for look in fresh[:1]} - {None}:
-        which += f", as of {f'time {day:g}' if isinstance(day, float) else day}"
+    plan = next(iter(charter.plans.values()))
+    which = wording.which_look(plan, result.number, is_final(result))
+    if day := as_of(result):
+        which += f", as of {day}"
     if looks and looks[0].control.name != "control":
         which += f", against {looks[0].control.name}"
     if charter.where is not None:
         which += f", among [{charter.where}]"
     return f"{charter.title}. {which}:" if charter.title else f"{which}:"
+
+
+def is_final(result: CharterResult) -> bool:
+    return bool(result.analysed) and all(k.final for k in result.analysed.values())
+
+
+def as_of(result: CharterResult) -> str | None:
+    """The day of the data cut, which a comparison that is repeated may not have."""
+    fresh = [look for k, look in result.analysed.items() if k not in result.unchanged]
+    return next(filter(None, map(wording.as_of, fresh)), None)
 
 
 def multiplicity(charter: CharterProtocol) -> str:
@@ -205,20 +203,24 @@ def word(look: Result | NotAnalysed) -> str:
     return wording.verdict_word(look.verdict, isinstance(look, Result) and look.final)
 
 
-def _row(result: CharterResult, key: Key) -> tuple[str, ...]:
-    look = result.looks[key]
-    lead = (word(look), key[0], str(key[1]))
-    if not isinstance(look, Result):
-        return (*lead, *"-----")
+def _comparisons(result: CharterResult) -> list[str]:
+    rows: list[Sequence[str]] = [("verdict", "endpoint", "arm", "treated", "control")]
+    under: list[list[str]] = [[]]
+    for key in result.worst_first:
+        look, arms, said = result.looks[key], ("-", "-"), []
+        if isinstance(look, Result):
+            arms, said = effects.by_arm(look), [effects.headline(look), _tested(look)]
+        rows.append((word(look), key[0], str(key[1]), *arms))
+        under.append(wrapped(said, " " * 6))
+    lines = zip(table(rows, {0, 1, 2}), under)
+    return [line for row, more in lines for line in (row, *more)]
+
+
+def _tested(look: Result) -> str:
     name = nearest_test(look)
-    arms = map(_arm, (look.treated, look.control))
-    return (*lead, *arms, name, *wording.compared(look.tests[name]))
-
-
-def _arm(arm: Arm) -> str:
-    if arm.events is not None:
-        return f"{arm.events:,}/{arm.n:,}"
-    return f"{figure(arm.mean)} ({arm.n:,})"
+    statistic, bound = wording.compared(look.tests[name])
+    whom = f": harm to {wording.harmed(look)[name]}" if look.stop else ""
+    return f"{name} {statistic}, bound {bound}{whom}"
 
 
 def section(heading: str, lines: Sequence[str]) -> list[str]:
@@ -226,7 +228,6 @@ def section(heading: str, lines: Sequence[str]) -> list[str]:
 
 
 def _closing(stop: bool) -> str:
-    absence = "Not detecting harm does not show that there is none."
     more = "Each comparison's own look has all its tests and notes"
     more += ", and the harmed group." if stop else "."
-    return f"{absence} {more} {wording.ADVICE}"
+    return f"{wording.NOT_SAFE} {more} {wording.ADVICE}"

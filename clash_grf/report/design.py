@@ -72,6 +72,11 @@ def sentences(look: Result) -> list[str]:
     ]
 
 
+def of_endpoint(look: Result) -> str:
+    """What a charter's plan says of one endpoint."""
+    return " ".join([endpoint.harm(look), _smallest_harm(look), *method(look)])
+
+
 def _who(look: Result) -> str:
     plan = look.plan
     said = f'The arm "{look.treated.name}" is compared with "{look.control.name}"'
@@ -144,8 +149,9 @@ def method(look: Result) -> list[str]:
         if len(names) > _MOST_LISTED:
             names[_MOST_LISTED - 2 :] = [f"{len(names) - _MOST_LISTED + 2} others"]
         named = (_METHODS[k] for k, each in NAMED.items() if each == plan.method)
+        other = _METHODS["scan"] if plan.method.subgroups else "a variant of CLASH"
         said += [
-            f"The method is {next(named, 'a variant of CLASH')}.",
+            f"The method is {next(named, other)}.",
             f"A harmed group is sought by {and_list(names)}.",
         ]
         if scan := plan.method.subgroups:

@@ -157,6 +157,6 @@ def for_everyone(look: Result) -> list[tuple[str, str]]:
 def headline(look: Result) -> str:
     """The pooled test's effect in words, or the crude one where it has none."""
     if pooled := effect_of(look.pooled):
-        return tested(look).said(pooled)
+        return tested(look).said(pooled) + (", adjusted" if adjusted_for(look) else "")
     plain = crude_difference(look)
     return "-" if plain is None else f"{measures.difference(look).said(plain)}, crude"

@@ -21,6 +21,12 @@ def name(look: Result) -> str:
     return said if unit in said.casefold() else f"{said} ({unit})"
 
 
+def with_harm(look: Result) -> str:
+    """The name, and which way harm lies."""
+    said = name(look)
+    return f"{said}{'' if said.endswith(('.', '?')) else '.'} {harm(look)}"
+
+
 def time_unit(look: Result) -> str:
     """The unit of a time to event.
 
@@ -41,7 +47,8 @@ def harm(look: Result) -> str:
     if trial.kind == "survival":
         return f"Harm is the event coming {harmful}."
     if trial.kind == "binary" and trial.exposure is None:
-        return f"Harm is a {harmful} share of participants with the event."
+        event = f' ("{trial.coding[1]}")' if trial.coding else ""
+        return f"Harm is a {harmful} share of participants with the event{event}."
     return f"Harm is a {harmful} {'mean' if trial.exposure is None else 'rate'}."
 
 

@@ -73,7 +73,7 @@ def draw(ax: Any, lines: Sequence[Line], measure: Measure) -> None:
     if bounds:
         ax.plot(*zip(*bounds), "k|", markersize=11, label=measure.bound_name)
 
-    labels = ("\n".join(textwrap.wrap(plain(line.label, 100), 36)) for line in lines)
+    labels = ("\n".join(textwrap.wrap(plain(line.label, 100), 40)) for line in lines)
     ax.set_yticks(range(len(lines)), list(labels))
     ax.set_ylim(max(len(lines), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
@@ -86,7 +86,7 @@ def draw(ax: Any, lines: Sequence[Line], measure: Measure) -> None:
         _ratio_axis(ax)
     else:
         ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel(f"{wrapped(measure.name)}\n(harm is {measure.harm_side})")
+    ax.set_xlabel(wrapped(f"{measure.name} (harm is {measure.harm_side})"))
 
 
 def _ratio_axis(ax: Any) -> None:

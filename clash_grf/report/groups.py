@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas as pd
 
 from clash_grf.analysis.result import Result
 from clash_grf.report import effects, endpoint, measures
 from clash_grf.report.measures import Measure, share_of
 from clash_grf.report.tables import Table, capital
-from clash_grf.subgroups.effects import Effect
+from clash_grf.subgroups.effects import Effect, within_follow_up
 from clash_grf.subgroups.harm import HarmedGroup
 from clash_grf.subgroups.scan.result import ScannedGroup
 
@@ -74,8 +76,13 @@ def scan_findings(look: Result) -> list[str]:
             "search and for the repeated looks, and the 95% interval does not.",
         ]
     said = [f"None of the {scan.searched:,} groups searched crossed."]
-    if (out := scan.ruled_out) is None:
-        return [*said, "The trial cannot yet exclude a harm of any size."]
+    out, yet = scan.ruled_out, "" if look.final else " yet"
+    if out is None or out.harm >= _greatest_harm(look):
+        return [
+            *said,
+            "The data are too few to rule out any harm to a small group, so the trial "
+            f"cannot{yet} exclude a harm of interest.",
+        ]
     measure = measures.on_scale(look, out.scale)
     lead = f"No group searched of at least {out.share:.0%} of participants is harmed"
     if out.harm > 0:
@@ -87,9 +94,16 @@ def scan_findings(look: Result) -> list[str]:
         if out.excludes_delta:
             said.append(f"That excludes a harm of interest ({size}) in those groups.")
         else:
-            yet = "" if look.final else " yet"
             said.append(f"The trial cannot{yet} exclude a harm of interest ({size}).")
     return said
+
+
+def _greatest_harm(look: Result) -> float:
+    """A bound at or beyond this says nothing."""
+    trial = look.snapshot.trial
+    if trial.kind == "binary" and trial.exposure is None:
+        return 1.0
+    return within_follow_up(trial).horizon or math.inf
 
 
 def tree_table(look: Result, found: HarmedGroup) -> Table | None:

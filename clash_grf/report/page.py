@@ -23,6 +23,7 @@ from clash_grf.report import (
 )
 
 CLOSED = "Closed report: unblinded"
+UNTITLED, UNDATED = "Monitoring for harm", "not dated"
 
 
 def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
@@ -70,9 +71,9 @@ def heading(kind: str, title: str | None, look: Result) -> dict[str, str]:
     """What stands at the top of every page."""
     return {
         "kind": kind,
-        "title": title or "Monitoring for harm",
+        "title": title or UNTITLED,
         "look": wording.which_look(look.plan, look.number, look.final),
-        "cut": wording.as_of(look) or "not dated",
+        "cut": wording.as_of(look) or UNDATED,
         "size": wording.progress(look),
     }
 
@@ -93,6 +94,7 @@ def results(look: Result) -> dict[str, Any]:
     return {
         "endpoint": endpoint.name(look),
         "harm": endpoint.harm(look),
+        "with_harm": endpoint.with_harm(look),
         "outcomes": [*effects.arm_lines(look), *effects.for_everyone(look)],
         "tests": tables.of_tests(look, bounds=True),
         "legend": tables.legend(look, bounds=True),
@@ -102,7 +104,7 @@ def results(look: Result) -> dict[str, Any]:
     }
 
 
-def who_is_harmed(look: Result, by_covariate: bool = True) -> dict[str, Any] | None:
+def who_is_harmed(look: Result, plotted: bool = True) -> dict[str, Any] | None:
     """The scan's groups, or else a tree's, with what is to be said of them."""
     if not look.plan.covariates:
         return None
@@ -117,8 +119,8 @@ def who_is_harmed(look: Result, by_covariate: bool = True) -> dict[str, Any] | N
         "harmed": look.stop or bool(look.crossed_earlier),
         "table": table,
         "said": [*groups.key(look, named), *said],
-        "strongest": figures.strongest_groups(look),
-        "by_covariate": figures.by_covariate(look, found) if by_covariate else {},
+        "strongest": figures.strongest_groups(look) if plotted else None,
+        "by_covariate": figures.by_covariate(look, found) if plotted else {},
         "measure": measures.difference(look).name,
     }
 

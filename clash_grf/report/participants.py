@@ -56,8 +56,8 @@ def baseline(parts: Sequence[Part]) -> Table | None:
             rows.append((f"{name}, median (quartiles)", *quartiles))
         if any(c.missing.any() for c in each):
             rows.append(_counts("missing", [c.missing.sum() for c in each], each))
-    headings = ("", *(f"{part.name} (n = {len(part.trial):,})" for part in parts))
-    return Table(headings, rows) if rows else None
+    sizes = ("Participants analysed", *(f"{len(part.trial):,}" for part in parts))
+    return Table(("", *(part.name for part in parts)), [sizes, *rows]) if rows else None
 
 
 def _known(column: Covariate) -> pd.Series:

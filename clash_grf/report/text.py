@@ -61,7 +61,7 @@ def history_summary(history: Replay) -> str:
 
 def _outcomes(look: Result, lead: str = "Endpoint") -> list[list[str]]:
     """What happened to everyone, and then to the scan's groups."""
-    heading = f"{lead}: {endpoint.name(look)}. {endpoint.harm(look)}"
+    heading = f"{lead}: {endpoint.with_harm(look)}"
     facts = [*effects.arm_lines(look), *effects.for_everyone(look)]
     blocks = [wrapped([heading]) + labelled(facts)]
     for group in look.scan.groups if look.scan else ():

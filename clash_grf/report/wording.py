@@ -13,6 +13,7 @@ from clash_grf.core.printing import figure, percent
 from clash_grf.protocol.protocol import Protocol
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
+NOT_SAFE = "Not detecting harm does not show that there is none."
 
 #: Each verdict as a table has it.
 VERDICTS = {"stop": "STOP", "review": "REVIEW", "continue": "continue"}
@@ -84,14 +85,14 @@ def history_notes(history: Replay, every: bool = True) -> list[str]:
         for note in look.notes if look is not history.looks[-1] else notes(look):
             seen.setdefault(note, []).append(look.number)
     placed = (
-        note if len(at) == len(history.looks) else f"{note} (Look {_spans(at)})"
+        note if len(at) == len(history.looks) else f"{note} (Look {spans(at)})"
         for note, at in seen.items()
         if every or note in latest or note in warnings
     )
     return [*placed, *history.notes]
 
 
-def _spans(numbers: list[int]) -> str:
+def spans(numbers: list[int]) -> str:
     if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
         return f"{numbers[0]} to {numbers[-1]}"
     return ", ".join(map(str, numbers))
@@ -103,10 +104,8 @@ def without_options(text: str) -> str:
     return " ".join([first, *(each for each in rest if not re.search(_OPTION, each))])
 
 
-def finding(look: Result) -> str:
-    """Which tests crossed and what that shows, or what no crossing does not show."""
-    if not look.stop:
-        return "Not detecting harm does not show that there is none."
+def harmed(look: Result) -> dict[str, str]:
+    """Whom each test that crossed finds to be harmed."""
     whom = dict.fromkeys(look.crossed, "some group of participants")
     if "pooled" in whom:
         whom["pooled"] = "participants on average"
@@ -115,8 +114,13 @@ def finding(look: Result) -> str:
         whom["scan"] = f"those with {group}"
         if not group.columns:
             whom["scan"] = "participants on average"
-    said = (f"{TEST_NAMES[name]} finds harm to {who}." for name, who in whom.items())
-    return " ".join(f"T{each[1:]}" for each in said)
+    return whom
+
+
+def finding(look: Result) -> str:
+    """Which tests crossed and what that shows, or what no crossing does not show."""
+    said = (f"{TEST_NAMES[k]} finds harm to {who}." for k, who in harmed(look).items())
+    return " ".join(f"T{each[1:]}" for each in said) or NOT_SAFE
 
 
 def meaning(look: Result) -> list[str]:
@@ -230,6 +234,8 @@ def compared(test: StoppingTest) -> tuple[str, str]:
         statistic, bound = float(test.details["p_value"]), float(test.details["level"])
     if test.estimate is None and not test.crossed:
         return "-", figure(bound, digits)
+    if lead and statistic > 0.99:
+        return "p>0.99", figure(bound, digits)
     while digits < 8 and figure(statistic, digits) == figure(bound, digits):
         digits += 1
     return lead + figure(statistic, digits), figure(bound, digits)

@@ -1,6 +1,7 @@
 import base64
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,11 +9,12 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
 
 import clash_grf as cg
 from tests.report import marked_up
-from tests.subgroups.planted import people, plan_for, with_times
+from tests.subgroups.planted import people, plan_for, trial, with_times
 
 _QUIET = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
@@ -111,3 +113,33 @@ def test_a_quiet_survival_look_needs_no_pyplot(tmp_path, monkeypatch):
     assert before == tuple(
         matplotlib.rcParams[k] for k in ("font.size", "svg.fonttype")
     )
+
+
+def test_the_heading_and_the_tables_by_arm(tmp_path):
+    frame = with_times(people(300), 0).assign(age=np.arange(300))
+    outcome = cg.TimeToEvent("time", "dead", horizon=12, label="Death", entry="age")
+    parts = {"title": "ALPHA", "looks": [320, 640], "learner": cg.Linear()}
+    design = plan_for(["a", "age"], outcome=outcome, **parts)
+    look = design.analyze(frame, as_of=320)
+    text = Page(look.to_html(tmp_path / "look.html").read_text("utf-8")).text
+    assert "ALPHA" in text and "Look 1 (2 planned). Data cut: time 320." in text
+    assert "Endpoint: Death (days)" in text
+    arms = [frame[frame.t == arm] for arm in (1, 0)]
+    ones = "".join(f"{arm.a.sum()} ({arm.a.mean():.0%})" for arm in arms)
+    assert f"1{ones}" in text
+    assert f"age, median (quartiles){arms[0].age.median():.0f}" in text
+    events = (arm.dead & (arm.age + arm.time <= 320) for arm in arms)
+    shown = "".join(f"{e.sum()} of {len(e)} ({e.mean():.0%})" for e in events)
+    assert f"Had the event{shown}" in text
+
+
+def test_a_concern_leads_and_its_options_wait_for_the_appendix(tmp_path):
+    frame = trial(lambda f: 0.0 * f.a, 600)
+    frame.loc[5, "y"] = 98765
+    look = plan_for("ab").analyze(frame)
+    (wild,) = (concern for concern in look.concerns if concern.code == "wild-values")
+    text = Page(look.to_html(tmp_path / "look.html").read_text("utf-8")).text
+    board, appendix = text[text.index("REVIEW") :].split("Technical appendix")
+    assert board.index(wild[:40]) < board.index("Endpoint")
+    assert "cap=" in wild and wild in appendix
+    assert not re.search(r"\w=\D|\b[A-Z]\w+\(", board)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy.special import ndtr
 
 import clash_grf as cg
 from tests.report import marked_up
@@ -102,3 +103,51 @@ def test_looks_whose_sizes_fall_are_drawn_by_number(ax, tmp_path):
     monitor.look(FRAME.head(1000))
     monitor.look(FRAME.head(900), reason="Consent was withdrawn.").plot(ax)
     assert list(lines(ax)["weighted"][:, 0]) == [1, 2] and ax.get_xlabel() == "Look"
+
+
+def test_one_look_draws_the_whole_planned_boundary(ax):
+    design = plan_for("ab", looks=LOOKS)
+    drawn = lines(design.analyze(FRAME[:1000]).plot(ax))["bound for both"]
+    assert_allclose(drawn, design.replay(FRAME).to_frame()[["n", "bound"]])
+    # rpact's O'Brien-Fleming-type spending at 0.025, over three equal looks.
+    assert_allclose(drawn[:, 1], [3.710, 2.511, 1.993], atol=1e-3)
+
+
+def test_the_scan_is_drawn_as_z_against_its_levels_at_every_look(ax):
+    history = plan_for("ab", looks=LOOKS, method=cg.Method.scan()).replay(FRAME)
+    drawn = lines(history.looks[1].plot(ax))
+    scans = [look.scan for look in history.looks]
+    assert_allclose(ndtr(-drawn["scan bound"][:, 1]), [scan.level for scan in scans])
+    assert_allclose(ndtr(-drawn["scan"][:, 1]), [scan.p_value for scan in scans[:2]])
+
+
+def test_beside_a_likelihood_ratio_the_scan_has_an_axis_of_its_own(ax):
+    design = plan_for("ab", looks=LOOKS, method=cg.Method.scan(), rule=cg.MixtureSPRT())
+    design.replay(FRAME).plot(ax)
+    assert ax.get_yscale() == "log" and "scan" in lines(ax.figure.axes[1])
+
+
+def test_the_strongest_groups_are_drawn_as_ratios():
+    frame, (left, right) = people(2000), Figure().subplots(1, 2)
+    outcome = cg.TimeToEvent("time", "dead", horizon=12)
+    design = plan_for("ab", outcome=outcome, delta=1, method=cg.Method.scan())
+    look = design.analyze(with_times(frame, frame.a))
+    drawn, found = lines(look.plot_groups(left)), look.scan.groups
+    assert_allclose(drawn["crossed"][:, 0], np.exp([g.effect.estimate for g in found]))
+    bounds = np.exp([g.lower_bound for g in found])
+    assert_allclose(drawn["lower confidence bound"][:, 0], bounds)
+    assert found[0].rule in left.get_yticklabels()[0].get_text()
+    with pytest.raises(cg.PlanError, match="Method.scan"):
+        plan_for("a").analyze(FRAME).plot_groups(right)
+
+
+def test_survival_curves_have_numbers_at_risk(ax):
+    frame = with_times(people(400), 0)
+    outcome = cg.TimeToEvent("time", "dead", horizon=12)
+    plan_for("a", outcome=outcome, delta=1).analyze(frame).plot_survival(ax)
+    counts = [text.get_text() for text in ax.texts if text.get_text().isdigit()]
+    assert counts == [
+        str((frame.time[frame.t == arm] >= time).sum())
+        for arm in (1, 0)
+        for time in ax.get_xticks()
+    ]

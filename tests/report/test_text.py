@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 
 import clash_grf as cg
 from clash_grf.core.printing import figure
 from tests.plans import frame, plan
+from tests.report.test_page import Page
 
 
 def flat(result):
@@ -78,3 +81,68 @@ def test_a_look_with_no_alpha_does_not_claim_no_harm(effect, words, tmp_path):
     monitor.look(frame(seed=3))
     text = flat(monitor.look(frame(1200, effect, effect, seed=4)))
     assert text.startswith("REVIEW") and words in text
+
+
+def test_the_final_look_does_not_say_continue(tmp_path):
+    history = plan(looks=[600, 1200]).replay(frame())
+    last = history.looks[-1]
+    assert last.verdict == "continue" and flat(last).startswith("NO HARM DETECTED")
+    page = history.to_html(tmp_path / "board.html").read_text("utf-8")
+    for said in (flat(last), last._repr_html_(), page):
+        assert "continue" not in said.lower()
+    first, second = (
+        row for row in str(history).splitlines() if row[:3] in ("  1", "  2")
+    )
+    assert first.endswith("continue") and second.endswith("no harm detected")
+
+
+def test_the_row_for_benefit_shows_the_same_effect_as_the_row_for_harm():
+    look = plan(efficacy=cg.Pocock(0.025)).analyze(frame(effect=-0.5, others=-0.5))
+    cells = {
+        line.split("  ")[1]: re.search(r"\S+ \(\S+ to \S+\)", line)[0]
+        for line in str(look).splitlines()
+        if line.startswith(("  pooled", "  benefit, pooled"))
+    }
+    assert cells["benefit, pooled"] == cells["pooled"]
+    assert float(cells["pooled"].split()[0]) == pytest.approx(-0.5, abs=0.15)
+
+
+def test_every_column_of_the_table_is_explained():
+    lines = str(plan().analyze(frame())).splitlines()
+    (headings,) = (line for line in lines if line.startswith("  test "))
+    for heading in re.split(r"  +", headings.replace(" (95% CI)", "").strip()):
+        assert any(line.startswith(f"  {heading.capitalize()}:") for line in lines)
+
+
+def test_with_no_covariates_there_is_no_weighted_test(tmp_path):
+    history = plan(covariates=[], learner=None, looks=[600, 1200]).replay(frame())
+    page = Page(history.to_html(tmp_path / "board.html").read_text("utf-8")).text
+    for said in (flat(history), flat(history.looks[0]), page):
+        assert "pooled test stands alone" in said
+        assert "weighted" not in said
+
+
+def test_the_scan_s_groups_come_with_their_counts_and_bound():
+    data = frame(2000, effect=1.2, others=-0.2).assign(y=lambda f: f.y > 1)
+    look = plan(outcome=cg.Binary("y"), method=cg.Method.scan()).analyze(data)
+    text, group = flat(look), look.scan.groups[0]
+    assert f"The subgroup scan finds harm to those with {group.rule}." in text
+    inside = data[(data.x1 == 1) & (data.x2 == 1)]
+    for _, arm in inside.groupby("d").y:
+        assert f"{arm.sum()} of {len(arm)} ({arm.mean():.0%})" in text
+    bound = f"{100 * group.lower_bound:.1f} percentage points higher"
+    assert f"Lower confidence bound: {bound}" in text
+    assert max(map(len, str(look).splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    "delta, said",
+    [(0.1, "cannot yet exclude a harm of interest (0.1)"), (2, "excludes a harm of")],
+)
+def test_with_no_crossing_the_scan_says_what_is_ruled_out(delta, said):
+    design = plan(method=cg.Method.scan(), delta=delta, looks=[1200, 2400])
+    look = design.analyze(frame())
+    limit = (
+        f"10% of participants is harmed by more than {look.scan.ruled_out.harm:.3g}."
+    )
+    assert limit in flat(look) and said in flat(look)
