@@ -50,7 +50,9 @@ def test_the_pooled_test_is_the_delta_method():
     estimate, se = delta_method(frame)
     wald = plan(method=cg.Method.paper()).analyze(frame)
     assert [wald.pooled.estimate, wald.pooled.se] == approx([estimate, se])
-    assert wald.n == len(frame) and "difference in ratios" in str(wald)
+    assert wald.n == len(frame)
+    treated = frame[frame.arm == 1]
+    assert wald.treated.mean == approx(treated.clicks.sum() / treated.views.sum())
     score = plan(covariates=[]).analyze(frame).pooled
     assert score.estimate == approx(estimate, rel=1e-3)
     assert score.se == approx(se, rel=0.02)
