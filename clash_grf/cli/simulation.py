@@ -13,7 +13,7 @@ import clash_grf as cg
 from clash_grf.cli import simulation_flags as own
 from clash_grf.cli import streams
 from clash_grf.cli.flags import READING, given
-from clash_grf.cli.inputs import data_of, refuse
+from clash_grf.cli.inputs import data_of, refuse, tables_of
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import RAN
 from clash_grf.core.errors import DataError, PlanError
@@ -84,8 +84,14 @@ def _study(options: Namespace) -> dict[str, Any]:
             "plan": plan,
             "scenarios": [cg.Scenario(e, **population) for e in effects],
         }
-    wanted = [name for name in plan.columns if name not in (plan.treatment, plan.id)]
-    data = data_of(options.pilot, options, wanted)
+    if isinstance(plan, cg.Charter):
+        refuse(options, ["calibrate", "plot"], "with a charter")
+        data = tables_of(options.pilot, options, plan)
+    else:
+        wanted = [
+            name for name in plan.columns if name not in (plan.treatment, plan.id)
+        ]
+        data = data_of(options.pilot, options, wanted)
     planted = given(options, ["group", "others"])
     pilots = [cg.PilotScenario(data, effect, **planted) for effect in effects]
     return {"plan": plan, "scenarios": pilots}

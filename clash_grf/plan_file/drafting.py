@@ -30,7 +30,7 @@ BEFORE_RANDOMISATION = (
 _ARM_NAMES = "treatment treated arm trt treat rx variant allocation group".split()
 _ARM_NAMES += ["trt01a", "trta", "trt01p", "trtp"]
 _OUTCOME_NAMES = ["outcome", "y", "endpoint", "response", "aval"]
-_CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
+CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
 _KINDS = {
     "continuous": "Continuous",
     "binary": "Binary",
@@ -80,27 +80,27 @@ def draft_plan(
         "# recorded, it cannot change. Lines that start with # are not read.",
         f"format_version = {FORMAT_VERSION}",
         *_arm_lines(arm, treatment is None, treated, control),
-        *_comment("The chance of treatment, or the name of a column that holds it."),
+        *comment("The chance of treatment, or the name of a column that holds it."),
         "propensity = 0.5",
-        *_covariate_lines(frame, listed_covariates, arm, y),
-        *_comment("The smallest harm of interest, in the outcome's units. Required."),
-        _setting("delta", delta if delta is None else number("delta", delta, 0), 0.1),
-        *_comment(
+        *covariate_lines(frame, listed_covariates, arm, y),
+        *comment("The smallest harm of interest, in the outcome's units. Required."),
+        setting("delta", delta if delta is None else number("delta", delta, 0), 0.1),
+        *comment(
             "Participants at each look; the last is the planned end. With none, there "
             "is one analysis at the full alpha."
         ),
-        _setting("looks", planned and _whole(planned), [1000, 2000, 3000, 4000]),
-        *_comment("The units that were randomised, if not the rows; and their ids."),
+        setting("looks", planned and whole(planned), [1000, 2000, 3000, 4000]),
+        *comment("The units that were randomised, if not the rows; and their ids."),
         '# cluster = "school"',
         *_row_lines(frame),
-        *_comment(
+        *comment(
             '"scan" is CLASH with the subgroup scan, which is recommended. "default" '
             'is CLASH alone, calibrated, and "paper" is CLASH as published.'
         ),
         'method = "scan"',
         "seed = 1",
         *_outcome_lines(y, outcome is None, kind, harm, cnsr),
-        *_comment(f"One-sided, over all looks. Types: {listed(TYPES['rule'])}."),
+        *comment(f"One-sided, over all looks. Types: {listed(TYPES['rule'])}."),
         "[rule]",
         'type = "AlphaSpending"',
         "alpha = 0.05",
@@ -110,7 +110,7 @@ def draft_plan(
     return "\n".join([*lines, ""])
 
 
-def _comment(text: str) -> list[str]:
+def comment(text: str) -> list[str]:
     return ["", *(f"# {line}" for line in textwrap.wrap(_printable(text), 84))]
 
 
@@ -118,11 +118,11 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in tidy(text))
 
 
-def _setting(key: str, value: Any, example: Any) -> str:
+def setting(key: str, value: Any, example: Any) -> str:
     return f"# {assignment(key, example)}" if value is None else assignment(key, value)
 
 
-def _whole(looks: Sequence[Any]) -> list[Any]:
+def whole(looks: Sequence[Any]) -> list[Any]:
     return [int(m) if isinstance(m, float) and m.is_integer() else m for m in looks]
 
 
@@ -144,13 +144,13 @@ def _guess(series: pd.Series | None, guessed: bool) -> str:
 def _arm_lines(
     arm: pd.Series | None, guessed: bool, treated: Level | None, control: Level | None
 ) -> list[str]:
-    lines = _comment(f"The column of arms. {_guess(arm, guessed)}")
-    lines.append(_setting("treatment", None if arm is None else str(arm.name), "arm"))
+    lines = comment(f"The column of arms. {_guess(arm, guessed)}")
+    lines.append(setting("treatment", None if arm is None else str(arm.name), "arm"))
     advice = "The two arms to compare; not needed for 1/0 or yes/no."
     if arm is not None:
         levels = known_levels(arm, (treated, control))[1]
         advice += f" The levels are {listed(levels)}."
-        controls = [level for level in levels if _CONTROL.fullmatch(folded(level))]
+        controls = [level for level in levels if CONTROL.fullmatch(folded(level))]
         if treated is None and control is None:
             if len(controls) == 1:
                 control = controls[0]
@@ -161,21 +161,21 @@ def _arm_lines(
             treated, control = arms.treated, arms.control
     return [
         *lines,
-        *_comment(advice),
-        _setting("treated", treated, "drug"),
-        _setting("control", control, "placebo"),
+        *comment(advice),
+        setting("treated", treated, "drug"),
+        setting("control", control, "placebo"),
     ]
 
 
 def _row_lines(frame: pd.DataFrame) -> list[str]:
     """The id, and a filter that the user must choose where rows are not people."""
     found = next((name for name in frame.columns if folded(name) == "usubjid"), None)
-    lines = [_setting("id", found and str(found), "participant")]
-    lines += _comment("Which rows to use, if not all. Each participant needs one row.")
+    lines = [setting("id", found and str(found), "participant")]
+    lines += comment("Which rows to use, if not all. Each participant needs one row.")
     return [*lines, '# where = "SAFFL = Y"']
 
 
-def _covariate_lines(
+def covariate_lines(
     frame: pd.DataFrame,
     wanted: Sequence[Hashable],
     arm: pd.Series | None,
@@ -190,7 +190,7 @@ def _covariate_lines(
             )
     keys = [folded(name) for name in wanted]
     rest = [name for name in frame.columns if folded(name) not in {*keys, *roles}]
-    lines = [*_comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
+    lines = [*comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
     treatment, outcomes = None if arm is None else arm.name, () if y is None else [
         y.name
     ]
@@ -227,10 +227,10 @@ def _outcome_lines(
     kind = kind or ("binary" if binary else "continuous")
     ways = ("sooner", "later") if kind == "time-to-event" else ("higher", "lower")
     lines = [
-        *_comment(f"Types: {listed(TYPES['outcome'])}. {_guess(y, guessed)}"),
+        *comment(f"Types: {listed(TYPES['outcome'])}. {_guess(y, guessed)}"),
         "[outcome]",
         assignment("type", _KINDS[kind]),
-        _setting("time" if kind == "time-to-event" else "column", name, "bleeding"),
+        setting("time" if kind == "time-to-event" else "column", name, "bleeding"),
         assignment("harm", one_of("harm", harm or ways[0], ways))
         + f'  # Which way is bad: "{ways[0]}" or "{ways[1]}". Check it.',
     ]
@@ -261,7 +261,7 @@ def _is_ticked(y: pd.Series) -> bool:
 def _learner_lines(learner: str, survival: bool) -> list[str]:
     name = one_of("learner", learner, ("forest", "strata", "linear")).capitalize()
     lines = [
-        *_comment("Stage 1. Forests need R; Strata and Linear do not."),
+        *comment("Stage 1. Forests need R; Strata and Linear do not."),
         "[learner]",
     ]
     if name != "Forest":

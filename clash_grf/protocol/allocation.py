@@ -90,6 +90,9 @@ class Allocation:
     """Each level's part in the randomisation ratio. By default all are equal.
 
     A pooled arm's part is given under its name, or is the sum of its levels' parts.
+
+    Attributes:
+        parts: By level, for the control and the treated arms.
     """
 
     def __init__(
@@ -100,7 +103,7 @@ class Allocation:
     ) -> None:
         self._given = given
         self._listed = {key(name): part for name, part in (given or {}).items()}
-        self._parts: dict[str, float] = {}
+        self.parts: dict[str, float] = {}
         if given is not None and (control is None or not arms[0].levels):
             raise PlanError(
                 "With allocation, name the arms with treated= and control=."
@@ -116,14 +119,14 @@ class Allocation:
 
     def share(self, arm: TreatedArm) -> float:
         """The part of the trial that is in `arm` or in the control."""
-        return (self._arms[arm.name] + self._control) / sum(self._parts.values())
+        return (self._arms[arm.name] + self._control) / sum(self.parts.values())
 
     def _add(self, arm: TreatedArm) -> float:
         levels = [key(level) for level in arm.levels or [arm.name]]
         if self._given is None:
-            self._parts |= dict.fromkeys(levels, 1.0)
-        self._parts |= {v: self._listed[v] for v in levels if v in self._listed}
-        known = sum(self._parts.get(level, 0.0) for level in levels)
+            self.parts |= dict.fromkeys(levels, 1.0)
+        self.parts |= {v: self._listed[v] for v in levels if v in self._listed}
+        known = sum(self.parts.get(level, 0.0) for level in levels)
         whole = known if key(arm.name) in levels else self._listed.get(key(arm.name))
         whole = known if whole is None else whole
         if not whole:
@@ -132,13 +135,13 @@ class Allocation:
                 f"{listed(self._given or ()) or 'none'}. List the control and every "
                 "treated arm."
             )
-        rest = [level for level in levels if level not in self._parts]
+        rest = [level for level in levels if level not in self.parts]
         if known > whole * (1 + 1e-9) or (not rest and known < whole * (1 - 1e-9)):
             raise PlanError(
                 f'allocation gives "{arm.name}" {whole:g}, but its levels {known:g} in '
                 "all: list the arm or its levels."
             )
-        self._parts |= {level: (whole - known) / len(rest) for level in rest}
+        self.parts |= {level: (whole - known) / len(rest) for level in rest}
         return whole
 
 

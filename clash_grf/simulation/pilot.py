@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,10 +90,7 @@ class Pilot:
             warnings.warn(text, stacklevel=2)
         self.frame, self.y, self.member = frame[known], y[known], member[known]
         self.denominator = per[known]
-        units = np.arange(len(self.y))
-        if plan.cluster is not None:
-            units = pd.factorize(columns.labels(self.frame[plan.cluster])[0])[0]
-        self._order, self._sizes = np.argsort(units, kind="stable"), np.bincount(units)
+        self._units = Units(self.frame, plan.cluster)
 
     def check_size(self, plan: Plan, size: int) -> None:
         """Say what is lost where the trial is larger than the pilot."""
@@ -114,7 +112,7 @@ class Pilot:
         return with_plain_levels(plan)
 
     def draw(self, plan: Plan, size: int, rng: np.random.Generator) -> Draw:
-        rows, unit = self._sample(size, rng)
+        rows, unit = self._units.sample(size, rng)
         frame = self.frame.iloc[rows].reset_index(drop=True)
         donors = rows
         if size > len(self.y):
@@ -148,9 +146,20 @@ class Pilot:
         harmed = effect > 0
         return Draw(frame, harmed, harmed if harmed.any() else member)
 
-    def _sample(self, size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+
+class Units:
+    """A pilot's units of randomisation: its clusters, or else its rows."""
+
+    def __init__(self, frame: pd.DataFrame, cluster: Hashable | None) -> None:
+        units = np.arange(len(frame))
+        if cluster is not None:
+            labels = columns.labels(find_column(frame, cluster, "cluster"))[0]
+            units = pd.factorize(labels)[0]
+        self._order, self._sizes = np.argsort(units, kind="stable"), np.bincount(units)
+
+    def sample(self, size: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """`size` rows in whole units, and which drawn unit each belongs to."""
-        rounds = -(-size // len(self.y))
+        rounds = -(-size // len(self._order))
         drawn = np.concatenate(
             [rng.permutation(len(self._sizes)) for _ in range(rounds)]
         )

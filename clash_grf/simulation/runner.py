@@ -17,14 +17,18 @@ from typing import Any
 
 import pandas as pd
 
+from clash_grf.charter import Charter
+from clash_grf.core.adapter import name_of
 from clash_grf.core.errors import PlanError
 from clash_grf.core.executors import executor_for, ordered_map
 from clash_grf.core.progress import bar, showing
 from clash_grf.core.spec import settings, whole_number
 from clash_grf.learners.base import with_threads
 from clash_grf.plan import Plan
+from clash_grf.protocol.charter import with_plans
 from clash_grf.r.runtime import RWarning
 from clash_grf.simulation import store
+from clash_grf.simulation.charter import CharterCase, names_of, source_of
 from clash_grf.simulation.comparators import Comparator, comparators, labelled
 from clash_grf.simulation.draws import Generated, Synthetic
 from clash_grf.simulation.one_run import Case
@@ -35,13 +39,15 @@ from clash_grf.simulation.summary import summarise
 #: Quick runs are sent to workers in batches that take about this long.
 BATCH_SECONDS = 0.25
 
+_COMPARED = ("plan", "pooled")
+
 
 def simulate(
-    plan: Plan,
+    plan: Plan | Charter,
     scenarios: Any,
     *,
     runs: int = 1000,
-    compare: Any = ("plan", "pooled"),
+    compare: Any = _COMPARED,
     rules: Any = None,
     size: int | None = None,
     seed: int | None = None,
@@ -52,7 +58,9 @@ def simulate(
     """A plan's operating characteristics for harm.
 
     Args:
-        plan: The design to try.
+        plan: The design to try. A `Charter` takes a `PilotScenario` with no effect, or
+            a function that returns its tables. Its methods are `"any comparison"` and
+            each comparison, and it takes no `compare` or `rules`.
         scenarios: One, a list, or a dict from labels. Each is a `Scenario`, a
             `GroupScenario`, a `PilotScenario`, or a function `(size, rng)` that
             returns a frame with the plan's columns and, if known, a boolean `harmed`.
@@ -76,26 +84,20 @@ def simulate(
         whole trial. `failed` of the `runs` ended in an error, the commonest of which
         is `error`: they count as not stopping, except in `high`.
     """
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, Plan | Charter):
         raise PlanError(f"simulate takes a Plan first, not {type(plan).__name__}.")
     runs = whole_number("runs", runs)
-    size = _size(plan, size)
     seed = plan.seed if seed is None else whole_number("seed", seed, least=0)
     if workers is None:
         workers = min(_cores(), runs)
-    compared = comparators(plan, compare, rules)
     named = labelled(scenarios, "scenarios", _label)
-    running = compared if workers == 1 else _on_one_thread(compared)
-    cases = [_case(scenario, running, size, seed) for scenario in named.values()]
-    study = {
-        "seed": seed,
-        "size": size,
-        "looks": settings(plan.looks or [size]),
-        "scenarios": [
-            _described(*pair, case) for pair, case in zip(named.items(), cases)
-        ],
-        "contenders": [settings(c) | {"type": "Contender"} for c in compared],
-    }
+    if isinstance(plan, Plan):
+        compared = comparators(plan, compare, rules)
+        study, cases = _study(plan, named, compared, _size(plan, size), seed, workers)
+    elif rules is None and compare in (_COMPARED, "plan", ["plan"], ("plan",)):
+        study, cases = _charter_study(plan, named, size, seed, workers)
+    else:
+        raise PlanError("A charter is simulated as it is: leave out compare and rules.")
     wanted = [(index, run) for run in range(runs) for index in range(len(cases))]
     saving: Any = store.opened(Path(path), study) if path else nullcontext(({}, None))
     with saving as (results, file), showing(progress):
@@ -107,6 +109,59 @@ def simulate(
                     if file is not None:
                         store.append(file, {key: found})
     return _reported(study, {key: results[key] for key in wanted})
+
+
+def _study(
+    plan: Plan,
+    named: dict[str, Any],
+    compared: Sequence[Comparator],
+    size: int,
+    seed: int,
+    workers: Any,
+) -> tuple[dict[str, Any], Sequence[Any]]:
+    """The study as its results file describes it, and a case for each scenario."""
+    running = compared if workers == 1 else _on_one_thread(compared)
+    cases = [_case(scenario, running, size, seed) for scenario in named.values()]
+    study = {
+        "seed": seed,
+        "size": size,
+        "looks": settings(plan.looks or [size]),
+        "scenarios": [
+            _described(*pair, case) for pair, case in zip(named.items(), cases)
+        ],
+        "contenders": [settings(c) | {"type": "Contender"} for c in compared],
+    }
+    return study, cases
+
+
+def _charter_study(
+    charter: Charter, named: dict[str, Any], size: int | None, seed: int, workers: Any
+) -> tuple[dict[str, Any], Sequence[Any]]:
+    if size is None and charter.looks and charter.counts_participants:
+        size = charter.looks[-1]
+    size = None if size is None else whole_number("size", size)
+    running = charter
+    if workers != 1:
+        running = with_plans(
+            charter, lambda plan: replace(plan, learner=with_threads(plan.learner, 1))
+        )
+    cases = [
+        CharterCase(source_of(scenario, charter, size), running, size, seed)
+        for scenario in named.values()
+    ]
+    rule = name_of(charter.rule)
+    study = {
+        "seed": seed,
+        "size": size,
+        "looks": settings(charter.looks or [size]),
+        "scenarios": [
+            {"label": label, "effect": None, "fingerprint": case.fingerprint()}
+            for label, case in zip(named, cases)
+        ],
+        "contenders": [{"method": name, "rule": rule} for name in names_of(charter)],
+        "charter": settings(charter),
+    }
+    return study, cases
 
 
 def read_simulation(path: str | os.PathLike[str]) -> pd.DataFrame:
