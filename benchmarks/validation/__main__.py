@@ -2,6 +2,7 @@
 
 from benchmarks.pages import run_parts
 from benchmarks.validation import (
+    charter,
     false_stops,
     paper,
     power,
@@ -12,4 +13,7 @@ from benchmarks.validation import (
 
 if __name__ == "__main__":
     studies = (false_stops, power, paper, scan_power, scan_false_stops, scan_bounds)
-    run_parts(__doc__, {name: part for s in studies for name, part in s.PARTS.items()})
+    run_parts(
+        __doc__,
+        {name: part for s in (*studies, charter) for name, part in s.PARTS.items()},
+    )

@@ -1,13 +1,13 @@
-"""A charter's chance of any false stop, with three arms and five correlated endpoints."""
+"""A charter's chance of any false stop, over three arms and five related endpoints."""
 
 import numpy as np
 import pandas as pd
 
 import clash_grf as cg
-from benchmarks.pages import ROOT, publish, table
+from benchmarks.pages import publish, table
+from benchmarks.validation.study import run
 
-RUNS = 600
-RESULTS = ROOT / "benchmarks" / "results"
+RUNS = 2400
 
 
 def harmless(size: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -45,10 +45,7 @@ def false_stops() -> None:
             "falls": cg.Endpoint(cg.Count("falls"), 0.1),
         },
     )
-    RESULTS.mkdir(exist_ok=True)
-    found = cg.simulate(
-        charter, harmless, runs=RUNS, workers=1, path=RESULTS / "charter.jsonl"
-    )
+    found = run("charter", charter, harmless, runs=RUNS)
     last = found[found["look"] == 2]
     whole, each = last.iloc[0], last["stopped"].iloc[1:]
     row = [

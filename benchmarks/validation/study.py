@@ -29,7 +29,7 @@ def plan(**parts: Any) -> cg.Plan:
     return cg.Plan(**(base | parts))
 
 
-def run(name: str, plan: cg.Plan, scenarios: Any, **options: Any) -> pd.DataFrame:
+def run(name: str, plan: Any, scenarios: Any, **options: Any) -> pd.DataFrame:
     """`simulate`, saved under `name`."""
     FOLDER.mkdir(parents=True, exist_ok=True)
     path = FOLDER / f"{re.sub('[^a-z0-9.]+', '-', name.lower())}.jsonl"

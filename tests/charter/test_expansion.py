@@ -1,14 +1,11 @@
 """A charter's plans, and its file."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 import clash_grf as cg
 from tests.charter.trials import CHARTER, ENDPOINTS, WITH_LOOKS, charter, falls
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def of_plans(found, name):
