@@ -3,35 +3,27 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from clash_grf.cli import flags, streams
-from clash_grf.cli.inputs import data_of, refuse
+from clash_grf.cli.inputs import data_of
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import RAN
 from clash_grf.core.errors import DataError, PlanError
 from clash_grf.core.saving import save_text
-from clash_grf.plan_file import draft_plan, read_plan
-from clash_grf.plan_file.adam import draft_charter, read_adam
-from clash_grf.plan_file.drafting import BEFORE_RANDOMISATION
+from clash_grf.plan_file import adam, draft_plan, read_plan
+from clash_grf.plan_file.draft_lines import BEFORE_RANDOMISATION
 
 
 def init(options: Namespace) -> int:
-    folder = Path(options.data).expanduser()
-    what = "charter" if folder.is_dir() else "plan"
     path = options.output = options.output or "plan.toml"
     check_outputs(options)
-    data: Any
-    if folder.is_dir():
-        when = "with a folder: set them for each endpoint, in the drafted charter"
-        refuse(options, ["outcome", "kind", "harm", "delta"], when)
-        data = read_adam(folder, **flags.given(options, flags.READING))
-    else:
+    data: Any = adam.tables_in(options.data, **flags.given(options, flags.READING))
+    what = "plan" if data is None else "charter"
+    if data is None:
         named = [options.outcome, options.treatment, *(options.covariates or ())]
         data = data_of(options.data, options, [n for n in named if n is not None])
-    draft: Any = draft_charter if folder.is_dir() else draft_plan
-    text = draft(data, **flags.given(options, flags.ESSENTIALS))
+    text = draft_plan(data, **flags.given(options, flags.ESSENTIALS))
     try:
         save_text(path, text)
     except OSError as error:

@@ -17,6 +17,10 @@ from clash_grf.files.spellings import folded
 #: The columns that will be used, by table. `None` is a table that has no name.
 Wanted = Mapping[str | None, Sequence[Hashable]]
 
+#: Frames by name. A file that cannot be read, other than the participants', has its
+#: `DataError` in the frame's place, since only some endpoints need it.
+Tables = dict[str | None, Any]
+
 #: How the names of data files end, less any compression. A folder holds others too.
 _DATA = "csv tsv txt dat xlsx xlsm xls xlsb ods xpt sas7bdat dta sav zsav por".split()
 _DATA += "rds rda rdata parquet".split()
@@ -24,9 +28,7 @@ _PACKED = ("gz", "bz2", "xz", "zip")
 _SEVERAL_TABLES = ("xlsx", "xlsm", "xls", "xlsb", "ods", "rda", "rdata")
 
 
-def read_tables(
-    data: Any, wanted: Wanted, **options: Any
-) -> dict[str | None, pd.DataFrame]:
+def read_tables(data: Any, wanted: Wanted, **options: Any) -> Tables:
     """Each wanted table, read once. The first is that of the participants.
 
     The `options` are those of `read_table`. `categorical` is for the first alone.
@@ -79,9 +81,7 @@ def _one_table_only(subject: str, wanted: Wanted) -> str:
     )
 
 
-def _from_file(
-    path: Path, wanted: Wanted, options: dict[str, Any]
-) -> dict[str | None, pd.DataFrame]:
+def _from_file(path: Path, wanted: Wanted, options: dict[str, Any]) -> Tables:
     several = _split(path)[1] in _SEVERAL_TABLES
     if len(wanted) > 1 and path.exists() and not several:
         raise DataError(_one_table_only(f"{path} is", wanted))
@@ -99,12 +99,12 @@ def _read(
 
 def _from_sources(
     sources: Mapping[Any, Any], wanted: Wanted, holder: str, options: dict[str, Any]
-) -> dict[str | None, pd.DataFrame]:
+) -> Tables:
     by_name = {folded(name): source for name, source in sources.items()}
     for paths in sources.values():
         if isinstance(paths, list):
             by_name |= {folded(path.name): [path] for path in paths}
-    tables = {}
+    tables: Tables = {}
     for name in wanted:
         key = folded(_unnamed(sources, wanted, holder) if name is None else name)
         if key not in by_name:
@@ -120,8 +120,13 @@ def _from_sources(
                 )
             source = source[0]
         if isinstance(source, (str, os.PathLike)):
-            source = _read(source, name, wanted, options)
-        tables[name] = as_frame(source)
+            try:
+                source = _read(source, name, wanted, options)
+            except DataError as error:
+                if name == next(iter(wanted)) or not os.path.exists(source):
+                    raise
+                source = error
+        tables[name] = source if isinstance(source, DataError) else as_frame(source)
     return tables
 
 

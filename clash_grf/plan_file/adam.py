@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -19,8 +20,13 @@ from clash_grf.data.groups import Group
 from clash_grf.data.joins import has_column
 from clash_grf.data.tables import files_in, read_tables
 from clash_grf.files.spellings import folded
-from clash_grf.plan_file import drafting
-from clash_grf.plan_file.drafting import comment, setting
+from clash_grf.plan_file.draft_lines import (
+    CONTROL,
+    comment,
+    covariate_lines,
+    setting,
+    whole,
+)
 from clash_grf.plan_file.parts import FORMAT_VERSION
 from clash_grf.plan_file.writing import assignment, quoted
 
@@ -31,17 +37,28 @@ _ADVERSE = (("AESER", "Y", "serious"), ("AESEV", "SEVERE", "severe"))
 _FLAGS = {"DTHFL": "death", "DSRAEFL": "withdrew"}
 
 
-def read_adam(folder: Path, **options: Any) -> dict[str, pd.DataFrame]:
-    """Those of ADSL, ADTTE and ADAE that the folder holds."""
-    held = files_in(folder)
+def tables_in(data: Any, **options: Any) -> dict[Any, pd.DataFrame] | None:
+    """Those of ADSL, ADTTE and ADAE that a folder or a mapping of frames holds."""
+    if isinstance(data, Mapping) and any(
+        isinstance(t, pd.DataFrame) for t in data.values()
+    ):
+        held = list(map(folded, data))
+    elif isinstance(data, (str, os.PathLike)) and Path(data).expanduser().is_dir():
+        held = list(files_in(Path(data).expanduser()))
+    else:
+        return None
     if "adsl" not in held:
         raise DataError(
-            f"The folder {folder} has no ADSL, ADaM's table of participants: it holds "
-            f"{listed(held) or 'no data'}. Draft a plan from one file, or write a "
+            f"The data have no ADSL, ADaM's table of participants: they hold "
+            f"{listed(held) or 'no table'}. Draft a plan from one file, or write a "
             "charter by hand."
         )
     wanted: Any = {n: ["USUBJID"] for n in ("adsl", "adtte", "adae") if n in held}
-    return {str(n): t for n, t in read_tables(folder, wanted, **options).items()}
+    tables = read_tables(data, wanted, **options)
+    for table in tables.values():
+        if isinstance(table, DataError):
+            raise table
+    return tables
 
 
 def draft_charter(
@@ -72,14 +89,12 @@ def draft_charter(
         assignment("id", str(find_column(people, "USUBJID", "id").name)),
         setting("where", safety, "SAFFL = Y"),
         *_arm_lines(arm, treated, control),
-        *drafting.covariate_lines(
-            people, column_names("covariates", covariates), arm, None
-        ),
+        *covariate_lines(people, column_names("covariates", covariates), arm, None),
         *comment(
             "Participants in all arms at each look; the last is the planned end. With "
             "none, there is one analysis."
         ),
-        setting("looks", looks and drafting.whole(looks), [100, 200, 300]),
+        setting("looks", looks and whole(looks), [100, 200, 300]),
         *comment(
             '"shared" splits alpha among the endpoints and arms. "each" gives every '
             "comparison the whole of it, so that some false stop is more likely."
@@ -115,7 +130,7 @@ def _arm_lines(
 ) -> list[str]:
     levels = known_levels(arm, (treated, control))[1]
     if control is None:
-        usual = [level for level in levels if drafting.CONTROL.match(folded(level))]
+        usual = [level for level in levels if CONTROL.match(folded(level))]
         control = usual[0] if len(usual) == 1 else None
     else:
         control = levels[find_level(arm, levels, control, "control")]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,24 +11,26 @@ from clash_grf.core.errors import PlanError, listed
 from clash_grf.core.spec import column_names, number, one_of
 from clash_grf.data import columns
 from clash_grf.data.arms import read_arms
-from clash_grf.data.baseline import unfit_columns
 from clash_grf.data.censoring import is_cnsr
 from clash_grf.data.choices import Level, known_levels
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.data.schedules import checked_looks
-from clash_grf.files.spellings import flag, folded, tidy
-from clash_grf.plan_file.parts import FORMAT_VERSION, TYPES
-from clash_grf.plan_file.writing import assignment, literal
-
-BEFORE_RANDOMISATION = (
-    "Covariates must date from before randomisation. One measured afterwards voids "
-    "the test, so remove any such column from the list."
+from clash_grf.files.spellings import flag, folded
+from clash_grf.plan_file import adam
+from clash_grf.plan_file.draft_lines import (
+    CONTROL,
+    comment,
+    covariate_lines,
+    printable,
+    setting,
+    whole,
 )
+from clash_grf.plan_file.parts import FORMAT_VERSION, TYPES
+from clash_grf.plan_file.writing import assignment
 
 _ARM_NAMES = "treatment treated arm trt treat rx variant allocation group".split()
 _ARM_NAMES += ["trt01a", "trta", "trt01p", "trtp"]
 _OUTCOME_NAMES = ["outcome", "y", "endpoint", "response", "aval"]
-CONTROL = re.compile(r"(\d[ _.-]*)?(placebo|control|sham)")
 _KINDS = {
     "continuous": "Continuous",
     "binary": "Binary",
@@ -61,10 +61,19 @@ def draft_plan(
     between the arms.
 
     Args:
-        data: A frame, or the path of a data file.
+        data: A frame, or the path of a data file. A folder of ADaM data sets, or a
+            mapping that holds them, gives a charter.
         kind: `"continuous"`, `"binary"`, `"count"` or `"time-to-event"`.
         learner: `"forest"`, `"strata"` or `"linear"`.
     """
+    if (tables := adam.tables_in(data)) is not None:
+        if (outcome, kind, harm, delta) != (None,) * 4:
+            raise PlanError(
+                "A folder gives a charter, in which each endpoint has its own outcome, "
+                "kind, harm and delta: leave them out, and set them in the draft."
+            )
+        known = treatment, treated, control, covariates, looks, learner
+        return adam.draft_charter(tables, *known)
     listed_covariates = column_names("covariates", covariates)
     named = [n for n in (outcome, treatment, *listed_covariates) if n is not None]
     frame = as_frame(data, named or None)
@@ -108,22 +117,6 @@ def draft_plan(
         *_learner_lines(learner or "forest", survival),
     ]
     return "\n".join([*lines, ""])
-
-
-def comment(text: str) -> list[str]:
-    return ["", *(f"# {line}" for line in textwrap.wrap(_printable(text), 84))]
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in tidy(text))
-
-
-def setting(key: str, value: Any, example: Any) -> str:
-    return f"# {assignment(key, example)}" if value is None else assignment(key, value)
-
-
-def whole(looks: Sequence[Any]) -> list[Any]:
-    return [int(m) if isinstance(m, float) and m.is_integer() else m for m in looks]
 
 
 def _column(
@@ -175,45 +168,6 @@ def _row_lines(frame: pd.DataFrame) -> list[str]:
     return [*lines, '# where = "SAFFL = Y"']
 
 
-def covariate_lines(
-    frame: pd.DataFrame,
-    wanted: Sequence[Hashable],
-    arm: pd.Series | None,
-    y: pd.Series | None,
-) -> list[str]:
-    roles = {folded(series.name) for series in (arm, y) if series is not None}
-    for name in wanted:
-        columns.covariate(find_column(frame, name, "covariate"))
-        if folded(name) in roles:
-            raise PlanError(
-                f'"{name}" is the outcome or the arm, so it cannot also be a covariate.'
-            )
-    keys = [folded(name) for name in wanted]
-    rest = [name for name in frame.columns if folded(name) not in {*keys, *roles}]
-    lines = [*comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
-    treatment, outcomes = None if arm is None else arm.name, () if y is None else [
-        y.name
-    ]
-    unfit = unfit_columns(frame, treatment, outcomes)
-    for name in [*wanted, *rest]:
-        about = unfit.get(name) or _summary(frame, name)
-        chosen = folded(name) in keys if wanted else name not in unfit
-        entry = f"{'' if chosen else '# '}{literal(str(name))},"
-        lines.append(f"    {entry}  # {_printable(about)}")
-    return [*lines, "]"]
-
-
-def _summary(frame: pd.DataFrame, name: Hashable) -> str:
-    """A few words on a column that could be a covariate."""
-    series = find_column(frame, name, "covariate")
-    found = columns.covariate(series)
-    about = "numbers" if columns.flags(series) is None else "yes or no"
-    if found.levels is not None:
-        about = f"{len(found.levels):,} levels: {listed(found.levels, 4)}"
-    missing = int(found.missing.sum())
-    return about + (f"; {missing:,} missing" if missing else "")
-
-
 def _outcome_lines(
     y: pd.Series | None,
     guessed: bool,
@@ -247,7 +201,7 @@ def _outcome_lines(
     elif kind == "binary" and y is not None and _is_ticked(y):
         lines.append('blank = "no"  # An empty cell is no event. Check it.')
     elif kind == "binary" and y is not None and columns.flags(y) is None:
-        choice = _printable(listed(levels))
+        choice = printable(listed(levels))
         lines.append(f'# event_level = ""  # Required: which of {choice} is the event.')
     return lines
 

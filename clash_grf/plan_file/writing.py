@@ -72,6 +72,8 @@ def _stored(value: Any, where: str) -> Any:
     for name, setting in part.settings.items():
         if name in part.chosen or not (part.foreign or setting is None):
             stored[name] = _stored(setting, f"{where}.{name}".lstrip("."))
+    if "unit" not in part.chosen and not stored.keys() & {"entry", "start"}:
+        stored.pop("unit", None)  # It is the unit of dates, and there are none.
     return stored
 
 

@@ -70,7 +70,8 @@ def test_an_endpoint_whose_data_did_not_change_spends_nothing(monitor):
 
 def test_a_comparison_that_failed_catches_up(monitor, tmp_path):
     assert monitor.look(spoiled(CUTS[0])).looks["liver", "low"].verdict == "review"
-    assert monitor.look(spoiled(CUTS[0])).recalled
+    again = monitor.look(CUTS[0] | {"labs": CUTS[0]["labs"].assign(value="lost")})
+    assert again.recalled and '"lost"' in again.looks["liver", "low"].concerns[0]
     assert "liver: This comparison could not be analysed" in str(monitor)
     late = cg.Monitor(WITH_LOOKS, tmp_path / "other.json").look(CUTS[1])
     found = all_figures(monitor.look(CUTS[1]))

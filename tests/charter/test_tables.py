@@ -74,6 +74,12 @@ def test_a_table_that_is_lacking_or_doubled_is_named(tmp_path):
     assert all_figures(charter(table=None).analyze(DATA)) == EXPECTED
 
 
+def test_a_file_that_cannot_be_read_holds_up_its_own_endpoints_alone(tmp_path):
+    found = CHARTER.analyze(save(DATA | {"events": EVENTS[:0]}, tmp_path / "cut"))
+    assert "events.csv has no rows" in found.looks["falls", "low"].concerns[0]
+    assert len(found.analysed) == 4
+
+
 def test_ids_match_whatever_their_type_and_the_inputs_are_untouched():
     def numbered(table, kind):
         return table.assign(id=table["id"].str[1:].astype(int).astype(kind))

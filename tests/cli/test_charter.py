@@ -87,6 +87,7 @@ def test_init_drafts_a_charter_from_adam(run, folder):
         '"delta" must be set' in run("init adam --output c.toml --learner linear").err
     )
     draft = Path("c.toml")
+    assert cg.draft_plan("adam", learner="linear") == draft.read_text()
     draft.write_text(re.sub("# (delta|horizon) =", r"\1 =", draft.read_text()))
     charter = cg.read_plan(draft)
     assert charter.covariates == ("AGE", "SEX") and charter.where == "SAFFL = Y"
@@ -96,4 +97,4 @@ def test_init_drafts_a_charter_from_adam(run, folder):
     assert looks["tt_fall", "high"].treated.events == high["falls"].sum()
     assert looks["severe", "high"].treated.events == high["falls"].sum()
     assert looks["withdrew", "high"].treated.events == high["rash"].sum()
-    assert run("init . --output d.toml").refused("has no ADSL")
+    assert run("init . --output d.toml").refused("have no ADSL")

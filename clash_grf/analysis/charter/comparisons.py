@@ -28,7 +28,7 @@ from clash_grf.data.joins import (
     with_columns,
 )
 from clash_grf.data.schedules import as_time
-from clash_grf.data.tables import read_tables
+from clash_grf.data.tables import Tables, read_tables
 from clash_grf.protocol.allocation import TreatedArm
 from clash_grf.protocol.charter import CharterProtocol, Key
 from clash_grf.protocol.protocol import Protocol
@@ -83,11 +83,13 @@ def _joined(
     charter: CharterProtocol,
     name: str,
     people: Participants,
-    tables: Mapping[str | None, pd.DataFrame],
+    tables: Tables,
 ) -> Joined:
     endpoint, table = charter.endpoints[name], charter.table_of(name)
     if table is None:
         return people.meeting(endpoint.where)
+    if isinstance(tables[table], DataError):
+        raise tables[table]
     rows = filtered(tables[table], endpoint.where)
     if isinstance(endpoint.outcome, FromEvents):
         return endpoint.outcome.joined(name, people, rows, table)
@@ -99,6 +101,8 @@ def _joined(
         if (column in plan.outcome.columns and has_column(rows, column))
         or not has_column(people.frame, column)
     ]
+    if has_column(rows, "PARAM") and not has_column(people.frame, "PARAM"):
+        theirs.append("PARAM")  # ADaM's name for what AVAL holds.
     return people.with_row_of(rows, table, theirs)
 
 

@@ -40,7 +40,7 @@ class NotAnalysed:
         why = str(error).rstrip(".")
         why = why if isinstance(error, ClashError) else f"{type(error).__name__}: {why}"
         end = "" if why.endswith("?") else "."
-        said = f"This comparison could not be analysed. {why[:1].upper()}{why[1:]}{end}"
+        said = f"This comparison could not be analysed: {why}{end}"
         return cls((concern("not-analysed", said),))
 
     @classmethod

@@ -86,6 +86,10 @@ def _fingerprint(cut: Cut | Exception) -> str | None:
     return cut.fingerprint if isinstance(cut, Cut) else None
 
 
+def _has_crossed(own: Record) -> bool:
+    return any(entry["result"]["stop"] for entry in own.looks)
+
+
 class _NextLook:
     """What each open comparison is to do with these data.
 
@@ -144,8 +148,7 @@ class _NextLook:
         record, looks, parts, unchanged = self._record, {}, [], []
         for key, found in self.found.items():
             own, cut = record.own(key), self._cuts[key]
-            crossed = any(entry["result"]["stop"] for entry in own.looks)
-            looks[key] = look = or_review(found, crossed)
+            looks[key] = look = or_review(found, _has_crossed(own))
             if isinstance(look, NotAnalysed):
                 held = {"concerns": look.to_dict()["concerns"]}
             elif key in self.tasks:
@@ -167,7 +170,11 @@ class _NextLook:
         looks: dict[Key, Any] = {}
         for key, part in parts_of(entry).items():
             cut, own, which = self._cuts[key], record.own(key, number), own_number(part)
-            if which is None:
+            fault = self.found.get(key)
+            if which is None and isinstance(fault, Exception):
+                # One fault may have been mended, and another come to light.
+                looks[key] = or_review(fault, _has_crossed(own))
+            elif which is None:
                 looks[key] = not_analysed(part)
             else:
                 assert isinstance(cut, Cut)
