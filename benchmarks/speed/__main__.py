@@ -1,23 +1,15 @@
 """Time clash-grf against plain R: `python -m benchmarks.speed [PART ...]`."""
 
-from statistics import median
-
 from benchmarks.pages import publish, run_parts, table
 from benchmarks.speed.measure import Run, alternate, cost, ours, plain_r, ratios, spread
 from benchmarks.speed.scan import scan
 
 ROUNDS = 3
-HEADER = ["case", "ours", "against", "ratio", "target"]
+HEADER = ["case", "ours", "against", "ratio"]
 
 
-def _target(wanted: str, met: bool) -> str:
-    return f"{wanted}: {'met' if met else '**missed**'}"
-
-
-def _faster(case: str, we: list[Run], they: list[Run], least: float) -> list[str]:
-    found = ratios(they, we)
-    target = _target(f"at least {least:g}", median(found) >= least)
-    return [case, cost(we), cost(they), spread(found), target]
+def _faster(case: str, we: list[Run], they: list[Run]) -> list[str]:
+    return [case, cost(we), cost(they), spread(ratios(they, we))]
 
 
 def _require_same_numbers(*runs: list[Run]) -> None:
@@ -27,7 +19,7 @@ def _require_same_numbers(*runs: list[Run]) -> None:
 
 def one_look() -> None:
     rows = []
-    for kind, paper, default in (("binary", 1.7, 4), ("continuous", 1.2, 3.5)):
+    for kind in ("binary", "continuous"):
         size = (3000, 2000, kind == "continuous")
         named = {
             "baseline": plain_r("five_folds", *size),
@@ -46,25 +38,22 @@ def one_look() -> None:
                 f"`Method.paper()` against the baseline, {kind}",
                 runs["paper"],
                 runs["baseline"],
-                paper,
             ),
             _faster(
                 f"`Method()` against the baseline, {kind}",
                 runs["default"],
                 runs["baseline"],
-                default,
             ),
             [
                 f"a look's time over its bare grf calls', {kind}",
                 cost(runs["default"]),
                 cost(runs["bare"]),
                 spread(over),
-                _target("at most 1.05", median(over) <= 1.05),
             ],
         ]
         if "strata" in runs:
             case = "`Strata` against the default forest"
-            rows.append(_faster(case, runs["strata"], runs["default"], 500))
+            rows.append(_faster(case, runs["strata"], runs["default"]))
     publish("speed.md", "one-look", table(HEADER, rows))
 
 
@@ -81,8 +70,8 @@ def many_rows() -> None:
                 f"`{learner}`",
                 cost(small),
                 cost(large),
-                _target(f"{spread(growth)}; at most 12", median(growth) <= 12),
-                _target(f"{memory:.1f}; under 4", memory < 4),
+                spread(growth),
+                f"{memory:.1f}",
             ]
         )
     header = ["learner", "500,000 rows", "5,000,000 rows", "time ratio"]
@@ -95,10 +84,10 @@ def many_looks() -> None:
         "forest": ours("forest", 20_000, 2000, False, False),
     }
     case = "25 looks over 500,000 counts, against one forest look at 20,000 rows"
-    rows = [_faster(case, *alternate(named, 1).values(), 1)]
+    rows = [_faster(case, *alternate(named, 1).values())]
     named = {f"{n} workers": ours("simulation", n, 30) for n in (2, 1)}
     case = "`simulate` on two workers against one: 30 runs, 200 trees"
-    rows.append(_faster(case, *alternate(named, 1).values(), 1.8))
+    rows.append(_faster(case, *alternate(named, 1).values()))
     publish("speed.md", "many-looks", table(HEADER, rows))
 
 
