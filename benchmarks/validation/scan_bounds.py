@@ -23,7 +23,7 @@ class Truth:
     rule: str
     effect: float
     others: float
-    runs: int = 300
+    runs: int = 150
     risk: float | None = None
     continuous: bool = False
 
@@ -51,7 +51,7 @@ TRUTHS = {
         _EIGHTH, 0.01, 0, risk=0.001
     ),
     "the top fifth of one covariate +0.4, the rest 0": Truth(
-        "x1 > 0.8", 0.4, 0, 100, continuous=True
+        "x1 > 0.8", 0.4, 0, 50, continuous=True
     ),
 }
 

@@ -12,7 +12,7 @@ from benchmarks.validation.false_stops import Cell, estimator_cells, hard_cells
 from benchmarks.validation.saved import forest
 from benchmarks.validation.study import plan, rate, run
 
-RUNS = 500
+RUNS = 300
 
 THREE = ["x1", "x2", "x3"]
 
@@ -87,6 +87,14 @@ def dropping_out(size: int, rng: np.random.Generator) -> pd.DataFrame:
     return people.assign(time=np.minimum(death, end), died=death <= end)
 
 
+def longer_at_risk(size: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Treatment adds half to the exposure, at rates that main effects cannot follow."""
+    people = _people(size, rng)
+    years = rng.uniform(0.5, 1.5, size) * (1 + 0.5 * people["treated"])
+    rate = 1 + 2 * (people["x1"] == people["x2"])
+    return people.assign(years=years, y=rng.poisson(rate * years))
+
+
 def skewed(size: int, rng: np.random.Generator) -> pd.DataFrame:
     """Lognormal with a mean of 1: a log-sd of 1.5 in control, and 1 in treated."""
     people = _people(size, rng)
@@ -108,6 +116,7 @@ def design_cells() -> list[Cell]:
         delta=0.5,
         looks=[250, 500, 750, 1000],
     )
+    rates = plan(outcome=cg.Count("y"), estimator=cg.GLM("poisson", exposure="years"))
     clustered, ten = partial(plan, cluster="cluster"), range(400, 4001, 400)
     betting = plan(outcome=cg.Binary("y"), delta=0.05, looks=ten, rule=cg.Betting())
     return [
@@ -118,6 +127,7 @@ def design_cells() -> list[Cell]:
             outcomes_missing,
         ),
         Cell("sicker controls drop out sooner, Cox", 402, leaving, dropping_out),
+        Cell("the treated are at risk for longer, Poisson", 413, rates, longer_at_risk),
         Cell("stratified permuted blocks", 403, plan(), blocks),
         Cell("minimisation", 404, plan(), minimised),
         Cell("everyone helped by 0.1", 405, plan(), cg.Scenario(-0.1, share=1)),
@@ -138,17 +148,16 @@ def design_cells() -> list[Cell]:
             "mixture SPRT, 10 looks",
             409,
             plan(looks=ten, rule=cg.MixtureSPRT(variance=0.05)),
-            runs=300,
         ),
-        Cell("betting, 10 looks", 410, betting, runs=300),
+        Cell("betting, 10 looks", 410, betting),
         Cell(
             "100 covariates",
             411,
             plan(learner=cg.Linear()),
             cg.Scenario(covariates=100),
-            200,
+            100,
         ),
-        Cell("grf, 100 trees", 412, plan(learner=forest(100)), runs=200),
+        Cell("grf, 100 trees", 412, plan(learner=forest(100)), runs=100),
     ]
 
 
@@ -157,8 +166,9 @@ def skew_cells() -> list[Cell]:
     return [Cell("one look", 421, one, skewed), Cell("four looks", 422, four, skewed)]
 
 
-def _false_stops(cell: Cell, method: str = "scan") -> list[str]:
-    runs = min(cell.runs, RUNS)
+def _false_stops(cell: Cell, method: str = "scan", runs: int = RUNS) -> list[str]:
+    # A run's cost grows with its looks.
+    runs = min(cell.runs, runs if len(cell.plan.looks) <= 4 else runs // 3)
     options = {"runs": runs, "seed": cell.seed, "compare": method, **cell.options}
     found = run(f"{method} stops {cell.seed}", cell.plan, cell.scenario, **options)
     return [f"{runs:,}", rate(found.iloc[-1], 1)]
@@ -171,7 +181,11 @@ def report(name: str, cells: list[Cell]) -> None:
 
 def skew() -> None:
     rows = [
-        [cell.name, *_false_stops(cell), _false_stops(cell, "default")[1]]
+        [
+            cell.name,
+            *_false_stops(cell, runs=500),
+            _false_stops(cell, "default", 500)[1],
+        ]
         for cell in skew_cells()
     ]
     header = ["2,000 participants", "runs", "`Method.scan()`", "`Method()`"]

@@ -32,10 +32,10 @@ PAIR_GRIDS = (_both_ends(15, 30, 40, 50), _both_ends(25, 50), MEDIAN)
 MOST_GROUPS = 12_000
 MOST_TABLES = 1_000
 
-SHARES = {"everyone": 0.4, "one": 0.13, "band": 0.03, "two": 0.08, "three": 0.12}
+SHARES = {"everyone": 0.46, "one": 0.11, "band": 0.02, "two": 0.08, "three": 0.1}
 
 #: The share of the groups that `suspects.py` picks from those families.
-SUSPECTS_SHARE = 0.24
+SUSPECTS_SHARE = 0.23
 
 
 @dataclass(frozen=True, eq=False)
