@@ -37,8 +37,9 @@ def read_tables(data: Any, wanted: Wanted, **options: Any) -> Tables:
         path = Path(os.path.expanduser(data))
         if not path.is_dir():
             return _from_file(path, wanted, options)
-        sources: Mapping[Any, Any] = files_in(path)
-        return _from_sources(sources, wanted, f"The folder {path}", options)
+        return _from_sources(
+            _chosen_files(path, wanted), wanted, f"The folder {path}", options
+        )
     if isinstance(data, Mapping) and not all(map(_is_column, data.values())):
         return _from_sources(data, wanted, "The mapping of tables", options)
     if len(wanted) > 1:
@@ -58,6 +59,21 @@ def files_in(folder: Path) -> dict[str, list[Path]]:
         if ending in (*_DATA, *_PACKED) and not name.startswith((".", "~$")):
             found.setdefault(folded(name), []).append(path)
     return found
+
+
+def _chosen_files(folder: Path, wanted: Wanted) -> dict[str, Path]:
+    """A file for each of a folder's tables. A name may have its ending, to pick one."""
+    chosen, names = {}, set(map(folded, wanted))
+    for table, paths in files_in(folder).items():
+        in_full = {path.name: path for path in paths if folded(path.name) in names}
+        chosen |= in_full if in_full and table not in names else {table: paths[0]}
+        if len(paths) > 1 and (table in names or None in wanted and not in_full):
+            raise DataError(
+                f'The folder {folder} has {len(paths)} files for the table "{table}" '
+                f"({listed(path.name for path in paths)}): remove all but one, or name "
+                f'it in full, as in table = "{paths[0].name}".'
+            )
+    return chosen
 
 
 def _split(path: Path) -> tuple[str, str]:
@@ -101,9 +117,6 @@ def _from_sources(
     sources: Mapping[Any, Any], wanted: Wanted, holder: str, options: dict[str, Any]
 ) -> Tables:
     by_name = {folded(name): source for name, source in sources.items()}
-    for paths in sources.values():
-        if isinstance(paths, list):
-            by_name |= {folded(path.name): [path] for path in paths}
     tables: Tables = {}
     for name in wanted:
         key = folded(_unnamed(sources, wanted, holder) if name is None else name)
@@ -111,14 +124,6 @@ def _from_sources(
             advice = did_you_mean(name, sources) or "It holds no data."
             raise DataError(f'{holder} has no table "{name}". {advice}')
         source = by_name[key]
-        if isinstance(source, list):
-            if len(source) > 1:
-                raise DataError(
-                    f'{holder} has {len(source)} files for the table "{key}" '
-                    f"({listed(path.name for path in source)}): remove all but one, "
-                    f'or name it in full, as in table = "{source[0].name}".'
-                )
-            source = source[0]
         if isinstance(source, (str, os.PathLike)):
             try:
                 source = _read(source, name, wanted, options)

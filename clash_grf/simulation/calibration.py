@@ -66,6 +66,11 @@ def calibrate(
         runs: Trials simulated.
         **options: `size`, `seed`, `workers`, `path` or `progress`, as for `simulate`.
     """
+    if not isinstance(plan, Plan):
+        raise PlanError(
+            f"calibrate takes a Plan first, not a {type(plan).__name__}. For a "
+            "charter's false stops, use simulate."
+        )
     target = plan.rule.alpha if target is None else number("target", target, 0, 0.4)
     if isinstance(scenario, (list, tuple, dict)):
         raise PlanError("calibrate takes one scenario, in which nobody is harmed.")

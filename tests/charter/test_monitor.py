@@ -86,6 +86,13 @@ def test_mended_data_give_that_comparison_alone_a_new_look(monitor):
     assert all_figures(mended) == all_figures(REPLAYED[0])
 
 
+def test_an_endpoint_that_has_finished_is_not_tested_again(monitor):
+    monitor.look(CUTS[2] | {"labs": CUTS[0]["labs"]})
+    found = monitor.look(DATA | {"labs": CUTS[1]["labs"]})
+    assert found.looks["rash", "low"].concerns[0].code == "finished"
+    assert found.looks["liver", "low"].number == 2 and found.verdict == "review"
+
+
 def test_a_failure_does_not_hide_an_earlier_crossing(monitor):
     assert monitor.look(CUTS[1]).looks["rash", "high"].stop
     people = CUTS[2]["people"].drop(columns="rash")

@@ -73,3 +73,5 @@ def test_a_small_pilot_is_repeated_and_other_scenarios_are_refused():
     ]:
         with pytest.raises(cg.PlanError, match=words):
             cg.simulate(CHARTER, scenario, **options)
+    with pytest.raises(cg.PlanError, match="use simulate"):
+        cg.calibrate(CHARTER, PILOT)

@@ -1,5 +1,7 @@
 """Tables as they come: finding them, joining them, and making outcomes of events."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,6 +73,8 @@ def test_a_table_that_is_lacking_or_doubled_is_named(tmp_path):
     LABS.to_csv(folder / "labs.tsv", sep="\t")
     with pytest.raises(cg.DataError, match=r"2 files .*labs.csv, labs.tsv"):
         CHARTER.analyze(folder)
+    named = ENDPOINTS | {"liver": replace(ENDPOINTS["liver"], table="labs.csv")}
+    assert len(charter(table=None, endpoints=named).analyze(folder).analysed) == 6
     assert all_figures(charter(table=None).analyze(DATA)) == EXPECTED
 
 
