@@ -1,5 +1,5 @@
 # ARGS goes to the command that a target runs: make test ARGS="tests/rules -x"
-.PHONY: demo test lint bench docs test-latest test-install
+.PHONY: demo test lint bench docs vignettes test-latest test-install
 .NOTPARALLEL:
 
 VENV_PYTHON := .venv/bin/python
@@ -27,6 +27,10 @@ bench:
 docs:
 	@bash scripts/setup.sh docs
 	$(VENV_PYTHON) -m docs.build $(ARGS)
+
+vignettes:
+	@bash scripts/setup.sh test
+	$(ONE_THREAD) $(VENV_PYTHON) -m docs.notebooks $(ARGS)
 
 test-latest:
 	bash scripts/test-latest.sh $(ARGS)

@@ -1,6 +1,5 @@
-"""Build the manual into build/docs/html, with the vignettes run."""
+"""Build the manual into build/docs/html, with the vignettes' stored outputs."""
 
-import hashlib
 import re
 import shutil
 import sys
@@ -13,38 +12,36 @@ from docs import notebooks
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build" / "docs"
-
-
-def _executed(vignette: Path) -> Path:
-    """The vignette as a notebook with outputs, kept until it or the code changes."""
-    code = sorted(p for p in (ROOT / "clash_grf").rglob("*.*") if p.suffix != ".pyc")
-    key = hashlib.sha256(b"".join(path.read_bytes() for path in [vignette, *code]))
-    path = BUILD / "runs" / f"{key.hexdigest()}.ipynb"
-    if not path.exists():
-        print(f"Running {vignette.name}", flush=True)
-        notebook = notebooks.run(notebooks.read(vignette))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        nbformat.write(notebook, path)
-    return path
+TOP_PAGES = ("CHANGELOG.md", "CONTRIBUTING.md")
 
 
 def _add_vignettes(folder: Path) -> None:
-    folder.mkdir()
+    """Each vignette as it is stored, and as a notebook to download and run."""
+    shutil.copytree(notebooks.FOLDER / "figures", folder / "figures")
     for vignette in notebooks.VIGNETTES:
-        stem = folder / vignette.stem
-        copy = Path(shutil.copy(_executed(vignette), stem.with_suffix(".ipynb")))
-        page = notebooks.as_markdown(nbformat.read(copy, as_version=4), stem)
-        page += f"\n{{download}}`Download this as a notebook <{copy.name}>`.\n"
-        stem.with_suffix(".md").write_text(page, encoding="utf-8")
+        notebook = folder / f"{vignette.stem}.ipynb"
+        nbformat.write(notebooks.read(vignette), notebook)
+        page = notebooks.FRONT_MATTER.sub("", vignette.read_text(encoding="utf-8"))
+        page = page.replace("](../docs/", "](../")
+        page += f"\n{{download}}`Download this as a notebook <{notebook.name}>`.\n"
+        (folder / vignette.name).write_text(page, encoding="utf-8")
+
+
+def _from_the_root(name: str) -> str:
+    """One of the repository's top pages, with its links as the site has them."""
+    text = (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+    for page in TOP_PAGES:
+        text = text.replace(f"]({page}", f"]({page.lower()}")
+    return re.sub(r"\[([^]]+)\]\((LICENSE|CITATION.cff)\)", r"\1", text)
 
 
 def _front_page() -> str:
     """The README, with the site's table of contents."""
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    readme = re.sub(r"\]\(docs/", "](", readme)
-    readme = re.sub(r"\[([^]]+)\]\((LICENSE|CITATION.cff)\)", r"\1", readme)
+    readme = _from_the_root("README.md")
     contents = (ROOT / "docs" / "contents.txt").read_text(encoding="utf-8")
-    return f"{readme}\n{contents}"
+    # Sphinx's own pattern would sort the tenth vignette before the second.
+    in_order = "\n".join(f"vignettes/{path.stem}" for path in notebooks.VIGNETTES)
+    return f"{readme}\n{contents.replace('vignettes/*', in_order)}"
 
 
 def main() -> int:
@@ -53,7 +50,12 @@ def main() -> int:
     shutil.copytree(ROOT / "docs", source, ignore=shutil.ignore_patterns("__pycache__"))
     for page in source.glob("*.md"):
         text = page.read_text(encoding="utf-8")
-        page.write_text(text.replace("](../vignettes/", "](vignettes/"), "utf-8")
+        text = text.replace("](../vignettes/", "](vignettes/")
+        for name in TOP_PAGES:
+            text = text.replace(f"](../{name}", f"]({name.lower()}")
+        page.write_text(text, encoding="utf-8")
+    for name in TOP_PAGES:
+        (source / name.lower()).write_text(_from_the_root(name), encoding="utf-8")
     _add_vignettes(source / "vignettes")
     (source / "index.md").write_text(_front_page(), encoding="utf-8")
     status = build_main(

@@ -1,4 +1,4 @@
-"""Sphinx's settings. Build with `make docs`, which first runs the vignettes."""
+"""Sphinx's settings. Build with `make docs`."""
 
 import clash_grf
 

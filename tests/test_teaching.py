@@ -12,15 +12,28 @@ ROOT = Path(__file__).parent.parent
 
 #: What each vignette's text takes for granted in its outputs, in order.
 SHOWN = {
-    "1": ["STOP", "CROSSED", "not crossed", "age > 75 and sex = female"],
-    "2": ["continue", "continue", "delta was 0.1", "STOP", "AGREES", "STOP (final)"],
-    "3": ["CONTINUE", "another arm (Lev)", "(True,", "CONTINUE", "no signal"],
-    "4": ["STOP", "not crossed", "platform = android and device = old"],
-    "5": ["age > 70 and kidney_disease = yes", "a new test", "Whole population"],
-    "6": ["delta 0.4", "8 looks", "Pocock-type spending"],
-    "7": ["All that was recomputed agrees", "harm_probability", "True"],
-    "8": ["unmeasured", "No harmed group was detected"],
+    1: ["STOP", "scan", "not crossed", "CROSSED", "age > 75 and sex = female"],
+    2: ["REVIEW wild-values", "continue", "delta was 0.1", "AGREES", "STOP (final)"],
+    3: ["NO HARM DETECTED", "no signal", "(Lev)", "'everyone'", "NO HARM DETECTED"],
+    4: ["STOP", "platform = android and device = old", "CROSSED"],
+    5: ["'scan'", "and kidney_disease = yes", "a new test", "Whole population"],
+    6: ["Method.paper()", "Pocock type", "Pocock-type spending"],
+    7: ["All that was recomputed agrees", "harm_probability", "True"],
+    8: ["oracle 1.0", "'continue'"],
+    10: ["'scan'", "and diabetes = yes", "'continue'", "False", "weighted alone"],
 }
+
+PICTURE = r"figures/[\w-]+\.png"
+VERDICTS = re.compile(
+    r"\b(?:STOP|REVIEW|CONTINUE|NO HARM DETECTED|CROSSED|not crossed|no signal"
+    r"|(?:DIS)?AGREES|True|False)\b"
+    r"|(?<=')(?:stop|review|continue|scan|weighted|pooled)(?=')"
+    rf"|{PICTURE}"
+)
+
+each_vignette = pytest.mark.parametrize(
+    "vignette", notebooks.VIGNETTES, ids=lambda path: path.stem
+)
 
 
 def text_of(notebook):
@@ -35,19 +48,60 @@ def in_order(phrases, text):
     return re.search(".*".join(map(re.escape, phrases)), text)
 
 
+def gist(markdown):
+    """The verdicts and pictures among a cell's outputs, without the figures.
+
+    Last digits vary between machines, and so do grf's splits.
+    """
+    return bool(markdown), VERDICTS.findall(" ".join(markdown.split()))
+
+
+def bears_out_its_text(vignette, outputs):
+    text = " ".join(" ".join(outputs).split())
+    return in_order(SHOWN[notebooks.number(vignette)], text)
+
+
 @pytest.mark.needs_r("grf", "survival", "reticulate")
-@pytest.mark.parametrize("number", SHOWN)
-def test_a_vignette_runs_and_bears_out_its_text(number):
-    (path,) = (v for v in notebooks.VIGNETTES if v.name.startswith(number))
-    notebook = notebooks.run(notebooks.read(path))
-    assert in_order(SHOWN[number], text_of(notebook)), text_of(notebook)
+@each_vignette
+def test_a_vignette_s_stored_verdicts_are_current(vignette):
+    notebook = notebooks.run(notebooks.read(vignette))
     outputs = notebooks.outputs(notebook)
-    assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    fresh, _ = notebooks.shown(notebook, vignette.stem)
+    assert bears_out_its_text(vignette, fresh), "".join(fresh)
+    stored = notebooks.stored(vignette)
+    assert [*map(gist, stored)] == [*map(gist, fresh)], "Run `make vignettes`."
 
 
-def test_no_vignette_is_left_out():
-    assert [path.name.split("-")[0] for path in notebooks.VIGNETTES] == list(SHOWN)
+@each_vignette
+def test_a_vignette_s_stored_outputs_bear_out_its_text(vignette):
+    assert bears_out_its_text(vignette, notebooks.stored(vignette))
+
+
+def test_the_stored_pictures_are_small_and_are_those_that_the_vignettes_show():
+    pages = "".join(vignette.read_text("utf-8") for vignette in notebooks.VIGNETTES)
+    linked = {notebooks.FOLDER / link for link in re.findall(PICTURE, pages)}
+    assert linked == set(notebooks.FOLDER.glob("figures/*"))
+    assert max(picture.stat().st_size for picture in linked) < 40_000
+
+
+def test_a_changed_verdict_is_stale_but_a_changed_figure_is_not():
+    assert gist("STOP: z is 4.33") == gist("STOP: z is\n4.29")
+    assert gist("STOP: z is 4.33") != gist("REVIEW: z is 4.33")
+    assert gist("2.4 not crossed") != gist("2.4 CROSSED")
+
+
+def test_a_refresh_replaces_the_outputs_and_nothing_else(tmp_path):
+    page = tmp_path / "1-page.md"
+    written = (
+        "# Title\n\n```python\nx = 6\n```\n\nProse.\n\n"
+        "```python\nprint(x, end=' ')\nx * 7\n```{}\n\nMore prose.\n"
+    )
+    below = "\n\n<!-- output -->\n\n```text\n{}\n```\n\n<!-- end -->"
+    page.write_text(written.format(below.format("stale")))
+    notebooks.refresh(page)
+    assert page.read_text() == written.format(below.format("6 42"))
+    assert "42" not in str([cell.source for cell in notebooks.read(page).cells])
 
 
 @pytest.mark.needs_r("grf")
