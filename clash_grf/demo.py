@@ -35,13 +35,14 @@ def _simulated_trial(learner: Any) -> None:
         covariates=["age", "sex", "site"],
         delta=0.1,
         looks=[1000, 2000, 3000, 4000],
+        method=cg.Method.scan(),
         learner=learner,
     )
     history = plan.replay(cg.example_data(), until_stop=True)
     last = history.looks[-1]
     print(history, last.harmed_group(), sep="\n\n", end="\n\n")
     pooled = "stops too" if last.pooled.crossed else "continues"
-    _say(f"CLASH {'stops' if last.stop else 'continues'}; the pooled test {pooled}.")
+    _say(f"The plan {'stops' if last.stop else 'goes on'}; the pooled test {pooled}.")
 
 
 def _real_trial(data: Any, learner: Any) -> None:
@@ -54,6 +55,7 @@ def _real_trial(data: Any, learner: Any) -> None:
         treatment="treatment",
         covariates=[c for c in data if not c.startswith(("outcome", "treatment"))],
         delta=0.5,
+        method=cg.Method.scan(),
         learner=learner,
     )
     print(plan.analyze(data))

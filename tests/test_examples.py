@@ -38,11 +38,11 @@ def test_real_trials_have_their_published_sizes(name, rows):
 @pytest.mark.needs_r("grf")
 def test_the_demo_stops_the_harmful_trial_alone():
     simulated, real = demo().split("2. A real trial")
-    assert "CLASH stops; the pooled test continues." in simulated
+    assert "The plan stops; the pooled test continues." in simulated
     assert "CausalForest" in simulated and "NO HARM DETECTED" in real
 
 
 def test_with_no_r_the_demo_says_why_and_labels_its_learner(tmp_path):
     text = demo(R_HOME=str(tmp_path))
     assert "R_HOME" in text and "BUILT-IN Linear LEARNER" in text
-    assert "CLASH stops; the pooled test continues." in text
+    assert "The plan stops; the pooled test continues." in text
