@@ -1,6 +1,5 @@
 """How often the default method stops when nobody is harmed, all looks counted."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,11 +10,9 @@ import pandas as pd
 
 import clash_grf as cg
 from benchmarks.pages import publish, table
+from benchmarks.validation import broken_assumptions
 from benchmarks.validation.saved import forest, survival_forest
-from benchmarks.validation.study import ALPHA, plan, rate, run
-
-#: Added to a cell's seed when it is run again.
-FRESH = 10_000
+from benchmarks.validation.study import plan, rate, run
 
 
 @dataclass(frozen=True)
@@ -174,38 +171,23 @@ def hard_cells() -> list[Cell]:
     return cells
 
 
-def _measured(cell: Cell, seed: int) -> pd.DataFrame:
-    options = {"runs": cell.runs, "seed": seed, "compare": "plan", **cell.options}
-    results = run(
-        f"false stops {seed} {cell.name}", cell.plan, cell.scenario, **options
-    )
-    return results[results["look"] == results["look"].max()].set_index("rule")
-
-
 def _rows(cell: Cell) -> Iterator[list[str]]:
-    limit = ALPHA + 2 * math.sqrt(ALPHA * (1 - ALPHA) / cell.runs)
-
-    def above(row: Any) -> bool:
-        return row["stopped"] + row["failed"] / cell.runs > limit
-
+    options = {"runs": cell.runs, "seed": cell.seed, "compare": "plan", **cell.options}
+    saved = f"false stops {cell.seed} {cell.name}"
+    results = run(saved, cell.plan, cell.scenario, **options)
     learner = cell.plan.learner
     trees = getattr(learner, "num_trees", None)
     stage_one = f"grf, {trees} trees" if trees else f"`{type(learner).__name__}`"
-    for rule, row in _measured(cell, cell.seed).iterrows():
+    for _, row in results[results["look"] == results["look"].max()].iterrows():
         name = cell.name
         if "rules" in cell.options:
-            name = f"{rule}; {name.removesuffix(', for bets')}"
-        verdict = "holds"
-        if above(row):
-            again = _measured(cell, cell.seed + FRESH).loc[rule]
-            verdict = "**FAILS**" if above(again) else "holds"
-            verdict += f": {rate(again, 1)} on fresh seeds"
-        yield [name, stage_one, f"{cell.runs:,}", rate(row, 1), verdict]
+            name = f"{row['rule']}; {name.removesuffix(', for bets')}"
+        yield [name, stage_one, f"{cell.runs:,}", rate(row, 1)]
 
 
 def report(name: str, cells: list[Cell]) -> None:
-    header = ["setting", "Stage 1", "runs", "false stops, %", "verdict"]
     rows = [row for cell in cells for row in _rows(cell)]
+    header = ["setting", "Stage 1", "runs", "false stops, %"]
     publish("validation.md", name, table(header, rows))
 
 
@@ -214,4 +196,5 @@ PARTS = {
     "hard-cases": lambda: report("hard-cases", hard_cells()),
     "rules": lambda: report("rules", rule_cells()),
     "forests": lambda: report("forests", forest_cells()),
+    "broken-assumptions": broken_assumptions.report,
 }

@@ -13,8 +13,6 @@ from benchmarks.pages import ROOT
 #: Where runs are saved, so that the study resumes after a kill.
 FOLDER = Path(os.environ.get("CLASH_VALIDATION", ROOT / "build" / "validation"))
 
-ALPHA = 0.05
-
 
 def plan(**parts: Any) -> cg.Plan:
     """Four equal looks to 4,000, at one-sided 5% with the default rule and method."""
@@ -29,13 +27,17 @@ def plan(**parts: Any) -> cg.Plan:
     return cg.Plan(**(base | parts))
 
 
+def saved_as(name: str) -> Path:
+    """The file for the runs of `name`, which are about to be made."""
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    print(f"{name} ...", flush=True)
+    return FOLDER / f"{re.sub('[^a-z0-9.]+', '-', name.lower())}.jsonl"
+
+
 def run(name: str, plan: Any, scenarios: Any, **options: Any) -> pd.DataFrame:
     """`simulate`, saved under `name`."""
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    path = FOLDER / f"{re.sub('[^a-z0-9.]+', '-', name.lower())}.jsonl"
     workers = int(os.environ.get("CLASH_WORKERS", 0)) or None
-    print(f"{name} ...", flush=True)
-    return cg.simulate(plan, scenarios, path=path, workers=workers, **options)
+    return cg.simulate(plan, scenarios, path=saved_as(name), workers=workers, **options)
 
 
 def interim(results: pd.DataFrame) -> pd.DataFrame:
