@@ -24,7 +24,7 @@ def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) 
     result = charter_page.results_of(found)[-1]
     charter, parts, image = result.charter, [], None
     endpoints: list[tuple[str, Table | None]] = []
-    column = "The open arms together" if result.closed else open_page.EVERYONE
+    column = "The open arms together" if result.closed else "All arms together"
     for name, looks in charter_page.by_endpoint(result).items():
         if not _are_one_cut(looks, sum(key[0] == name for key in result.looks)):
             endpoints.append((name, None))

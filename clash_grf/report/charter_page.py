@@ -168,7 +168,7 @@ def _label(result: CharterResult, name: str) -> str:
     labels = {k[0]: look.snapshot.trial.label for k, look in result.analysed.items()}
     label = labels.pop(name, None)
     taken = {*labels.values(), *result.charter.endpoints}
-    return name if label is None or label in taken else label
+    return name if label is None or label in taken else label.removesuffix("?")
 
 
 def _title(result: CharterResult, key: Key) -> str:
@@ -266,9 +266,8 @@ def _forest_image(results: Sequence[CharterResult]) -> figures.Image | None:
         measure, trial = effects.tested(look), look.snapshot.trial
         shared = measure.ratio or trial.kind == "binary" and trial.exposure is None
         crossed = _latest_crossing(results, key).stop
-        line = forest_plot.Line(
-            _title(last, key), effects.effect_of(look.pooled), crossed
-        )
+        label = f"{_label(last, key[0])},", look.treated.name
+        line = forest_plot.Line(label, effects.effect_of(look.pooled), crossed)
         place = measure, None if shared else key[0]
         panels.setdefault(place, (measure, []))[1].append(line)
     if not panels:
@@ -276,7 +275,7 @@ def _forest_image(results: Sequence[CharterResult]) -> figures.Image | None:
     sizes = [len(lines) for _, lines in panels.values()]
     return figures.image(
         partial(_draw_panels, list(panels.values())),
-        0.1 + 0.5 * len(sizes) + 0.29 * sum(sizes),
+        0.1 + 0.5 * len(sizes) + 0.31 * sum(sizes),
         "Each comparison's effect on everyone, with its 95% interval",
         nrows=len(sizes),
         height_ratios=sizes,

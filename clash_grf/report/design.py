@@ -10,6 +10,7 @@ from clash_grf.analysis.harmed import delta_on_effect_scale
 from clash_grf.analysis.result import Result
 from clash_grf.core.printing import figure
 from clash_grf.estimators import GLM, RMST, Cox, MeanDifference
+from clash_grf.estimators.ratio_difference import RatioDifference
 from clash_grf.learners.forest.learners import CausalForest, CausalSurvivalForest
 from clash_grf.learners.given import GivenEffects
 from clash_grf.learners.linear.learner import Linear
@@ -38,6 +39,7 @@ _PARTS: dict[type, str] = {
     GivenEffects: "an outside model",
     Screened: "a model of the most promising covariates",
     MeanDifference: "the difference in their means",
+    RatioDifference: "the difference in their ratios of sums",
     Cox: "a Cox model",
     RMST: "their restricted mean survival times",
     group_sequential.OBrienFleming: "O'Brien and Fleming's boundary",
@@ -161,7 +163,9 @@ def method(look: Result) -> list[str]:
             )
         learner = _PARTS.get(type(plan.learner), "a model of the trial's own")
         said.append(f"The weighted test takes its weights from {learner}.")
-    estimator = _PARTS.get(type(plan.estimator), "an estimator of the trial's own")
+    estimator = _PARTS.get(
+        type(plan.parts.estimator), "an estimator of the trial's own"
+    )
     if isinstance(plan.estimator, GLM):
         family = plan.estimator.family.replace("-", " ")
         special = {"poisson": "Poisson", "gaussian": "linear"}

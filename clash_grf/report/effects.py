@@ -14,7 +14,15 @@ from clash_grf.core.errors import listed
 from clash_grf.core.printing import figure
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.estimators import MeanDifference
+from clash_grf.estimators import GLM, RMST, Cox, MeanDifference
+from clash_grf.estimators.ratio_difference import RatioDifference
+from clash_grf.learners.crossfit.schemes import LeaveOneOut
+from clash_grf.learners.forest.learners import CausalForest
+from clash_grf.learners.given import GivenEffects
+from clash_grf.learners.linear.learner import Linear
+from clash_grf.learners.screening import Screened
+from clash_grf.learners.strata.learner import Strata
+from clash_grf.protocol.protocol import Protocol
 from clash_grf.report import endpoint, measures
 from clash_grf.report.measures import Measure, count_of
 from clash_grf.subgroups.effects import (
@@ -61,7 +69,7 @@ def arm_lines(look: Result) -> list[tuple[str, str]]:
             said += f", in {time} {endpoint.time_unit(look)} of follow-up"
         elif trial.exposure is not None:
             top, bottom = (float(x[rows].sum()) for x in (trial.y, trial.exposure))
-            said += f" ({top:,.8g} over {bottom:,.8g})"
+            said += f" ({_total(top)} over {_total(bottom)})"
         said += f"; outcome missing for {arm.missing:,}"
         if arm.dropouts is not None:
             said += f"; {arm.dropouts:,} censored early"
@@ -69,10 +77,19 @@ def arm_lines(look: Result) -> list[tuple[str, str]]:
     return lines
 
 
+def _total(value: float) -> str:
+    return f"{value:,.0f}" if value == round(value) else figure(value, 4)
+
+
 def crude_difference(look: Result, rows: Booleans | None = None) -> Effect | None:
     """The plain difference among some rows, on `measures.difference`."""
     trial = _unweighted(within_follow_up(look.snapshot.trial))
-    return effect_in(trial if rows is None else trial.take(rows))
+    trial = trial if rows is None else trial.take(rows)
+    found = effect_in(trial)
+    # With no events, two restricted means differ by their rounding alone.
+    if found and trial.event is not None and not trial.event.any():
+        return Effect(0.0, None, None)
+    return found
 
 
 def crude_ratio(look: Result) -> tuple[Measure, Effect] | None:
@@ -125,17 +142,29 @@ def effect_of(test: StoppingTest, turn: int = 1) -> Effect | None:
 
 
 def adjusted_for(look: Result) -> str | None:
-    """What the tests' estimates allow for, if anything."""
+    """What the tests' estimates are known to allow for, if anything."""
     plan, estimator = look.plan, look.plan.parts.estimator
-    own = [name for name in estimator.columns if name != estimator.exposure]
-    by_stage_one = (
-        isinstance(estimator, MeanDifference) and plan.method.variance == "calibrated"
-    )
-    said = ["the covariates"] * bool(
-        plan.covariates and (plan.method.adjusted or by_stage_one)
-    )
+    covariates, own = False, []
+    if isinstance(estimator, (GLM, Cox, RMST)):
+        covariates = plan.method.adjusted
+        own = [name for name in estimator.columns if name != estimator.exposure]
+    elif isinstance(estimator, (MeanDifference, RatioDifference)):
+        calibrated = plan.method.variance == "calibrated"
+        covariates = calibrated and _predicts_outcomes(plan.learner, plan)
+    said = ["the covariates"] if covariates and plan.covariates else []
     own = [name for name in own if not said or name not in plan.covariates]
     return " and ".join([*said, *([listed(own)] if own else [])]) or None
+
+
+def _predicts_outcomes(learner: object, plan: Protocol) -> bool:
+    """Whether Stage 1 gives the baseline by which a difference in means is adjusted."""
+    if isinstance(learner, Screened):
+        return _predicts_outcomes(learner.learner, plan)
+    if isinstance(learner, CausalForest):
+        return isinstance(plan.method.crossfit, LeaveOneOut)
+    if isinstance(learner, GivenEffects):
+        return learner.baseline is not None
+    return isinstance(learner, (Linear, Strata))
 
 
 def for_everyone(look: Result) -> list[tuple[str, str]]:
@@ -150,7 +179,7 @@ def for_everyone(look: Result) -> list[tuple[str, str]]:
         if allowed:
             lines.append(("Adjusted", f"{said}, allowing for {allowed}"))
         elif said not in dict(lines).values():
-            lines.append(("As tested", f"{said}, by the plan's model, unadjusted"))
+            lines.append(("As tested", f"{said}, by the plan's model"))
     return lines
 
 

@@ -16,13 +16,15 @@ from clash_grf.subgroups.effects import Effect
 
 #: A ratio further than this factor from 1 runs off the edge.
 _FURTHEST = 1000.0
+#: Characters in a line of a label.
+_WIDEST = 42
 
 
 @dataclass(frozen=True)
 class Line:
     """One effect, positive for harm. `bound` is a one-sided confidence bound on it."""
 
-    label: str
+    label: tuple[str, str]
     effect: Effect | None
     crossed: bool
     bound: float | None = None
@@ -40,7 +42,7 @@ def plot_groups(look: Result, ax: Any = None) -> Any:
             "method=Method.scan(). For this look, use plot_effects."
         )
     lines = [
-        Line(f"{g.rule} (n = {g.size:,})", g.effect, g.crossed, g.lower_bound)
+        Line((g.rule, f"(n = {g.size:,})"), g.effect, g.crossed, g.lower_bound)
         for g in look.scan.strongest
     ]
     ax = axes(ax, height_for(len(lines)))
@@ -73,8 +75,7 @@ def draw(ax: Any, lines: Sequence[Line], measure: Measure) -> None:
     if bounds:
         ax.plot(*zip(*bounds), "k|", markersize=11, label=measure.bound_name)
 
-    labels = ("\n".join(textwrap.wrap(plain(line.label, 100), 40)) for line in lines)
-    ax.set_yticks(range(len(lines)), list(labels))
+    ax.set_yticks(range(len(lines)), [_fitted(*line.label) for line in lines])
     ax.set_ylim(max(len(lines), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
@@ -87,6 +88,14 @@ def draw(ax: Any, lines: Sequence[Line], measure: Measure) -> None:
     else:
         ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(wrapped(f"{measure.name} (harm is {measure.harm_side})"))
+
+
+def _fitted(first: str, second: str) -> str:
+    """A label's two parts on one line, or else with the second on its own."""
+    first, second = plain(first, 2 * _WIDEST), plain(second, _WIDEST)
+    lines = textwrap.wrap(first, _WIDEST) or [""]
+    fits = len(lines[-1]) + len(second) < _WIDEST
+    return "\n".join(lines) + (" " if fits else "\n") + second
 
 
 def _ratio_axis(ax: Any) -> None:

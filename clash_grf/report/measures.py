@@ -54,6 +54,7 @@ class Measure:
         ratio: Whether that is then the logarithm of a ratio.
         words: For a difference, what follows a fall and a rise of some size.
         unit: What follows a size that has no direction.
+        most: The largest size that there can be, past which a limit is not shown.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Measure:
     ratio: bool = False
     words: tuple[str, str] | None = None
     unit: str = ""
+    most: float = math.inf
 
     @property
     def harm_side(self) -> str:
@@ -74,7 +76,8 @@ class Measure:
 
     def value(self, harm: float) -> float:
         shown = self.factor * harm + 0.0
-        return math.exp(min(max(shown, -700), 700)) if self.ratio else shown
+        shown = min(max(shown, -self.most), self.most)
+        return math.exp(shown) if self.ratio else shown
 
     def limits(self, effect: Effect) -> list[float]:
         """The ends of an effect's interval, in order; none if it has none."""
@@ -150,7 +153,9 @@ def difference(look: Result, to_horizon: bool = False) -> Measure:
     if trial.kind == "binary":
         unit = "percentage points"
         words = (f"{unit} lower", f"{unit} higher")
-        return Measure(f"difference in {unit}", 100 * trial.sign, False, words, unit)
+        return Measure(
+            f"difference in {unit}", 100 * trial.sign, False, words, unit, 100
+        )
     words = ("lower on average", "higher on average")
     return Measure("difference in means", trial.sign, words=words)
 
@@ -161,7 +166,7 @@ def on_scale(look: Result, scale: str) -> Measure:
     if scale in _RATIOS:
         # A time to event's sign is that of the time, which falls as its hazard rises.
         turn = -trial.sign if trial.kind == "survival" else trial.sign
-        return Measure(_RATIOS[scale], turn, ratio=True)
+        return Measure(_RATIOS[scale], turn, ratio=True, most=700)
     if scale == scale_of(within_follow_up(trial)):
         return difference(look)
     if scale not in _DIFFERENCES:

@@ -26,7 +26,6 @@ from clash_grf.report.participants import Part
 from clash_grf.report.tables import Table
 
 OPEN = "Open report: blinded"
-EVERYONE = "All arms together"
 
 _MOST_STEPS = 1000
 
@@ -35,7 +34,7 @@ def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
     """Write the open report, and return its path."""
     look = found.looks[-1] if isinstance(found, Replay) else found
     missing = look.treated.missing + look.control.missing
-    everyone = [Part(EVERYONE, look.snapshot.trial, missing)]
+    everyone = [Part("Both arms together", look.snapshot.trial, missing)]
     followed = participants.follow_up(everyone, endpoint.time_unit(look))
     return write(
         path,

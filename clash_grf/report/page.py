@@ -34,7 +34,9 @@ def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
     looks = found.looks if isinstance(found, Replay) else (found,)
     last, summary = looks[-1], _summary(found)
     focus = next((look for look in reversed(looks) if look.stop), last)
-    arms = participants.arms_of(last)
+    arms, who = participants.arms_of(last), who_is_harmed(focus)
+    if who and who["appears"]:
+        summary["meaning"].append(f"Those who appear to be harmed: {who['appears']}.")
     return rendering.write(
         path,
         "page.html",
@@ -44,7 +46,7 @@ def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
             wording.without_options(n) for n in last.remarks if n.level == "warning"
         ],
         focus=None if focus is last else focus.number,
-        who=who_is_harmed(focus),
+        who=who,
         looks_image=figures.over_the_looks(last),
         survival_image=figures.survival(last),
         follow_up=participants.follow_up(arms, endpoint.time_unit(last)),
@@ -110,13 +112,16 @@ def who_is_harmed(look: Result, plotted: bool = True) -> dict[str, Any] | None:
         return None
     found, table = harmed_group(look), groups.scan_table(look)
     said, named = groups.scan_findings(look), set(found.group.columns)
+    appears = None
     if look.scan is not None and table is not None:
         named = {name for each in look.scan.groups for name in each.group.columns}
     elif look.scan is None or look.stop or look.crossed_earlier:
         # Beside a crossing by another test, the scan's silence would only mislead.
         table, said = groups.tree_table(look, found), list(found.notes)
+        appears = found.rule if named else None
     return {
         "harmed": look.stop or bool(look.crossed_earlier),
+        "appears": appears,
         "table": table,
         "said": [*groups.key(look, named), *said],
         "strongest": figures.strongest_groups(look) if plotted else None,
@@ -138,7 +143,7 @@ def _summary(found: Result | Replay) -> dict[str, Any]:
         "alarm": found.verdict != "continue",
         "verdict": verdict,
         "meaning": meaning,
-        "concerns": [concern.text for concern in last.concerns],
+        "concerns": last.concerns,
         "results": results(last),
         "notes": notes,
         "cautions": wording.cautions(last),

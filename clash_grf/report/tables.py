@@ -76,14 +76,18 @@ def legend(look: Result, bounds: bool) -> list[tuple[str, str]]:
         kinds.append("The tests for benefit look the other way.")
     allowed = effects.adjusted_for(look)
     effect = (
-        f"The {measure.name}, {look.treated.name} against {look.control.name}, "
-        f"{f'adjusted for {allowed}' if allowed else 'unadjusted'}. Harm is "
+        f"The {measure.name}, {look.treated.name} against {look.control.name}"
+        f"{f', adjusted for {allowed}' if allowed else ''}. Harm is "
         f"{measure.harm_side}. The interval does not allow for repeated looks."
     )
-    scale = look.plan.parts.rule.scale
-    scale = "a z score" if scale == "z" else f"the {scale}"
+    rule_scale = look.plan.parts.rule.scale
+    scale = "a z score" if rule_scale == "z" else f"the {rule_scale}"
     statistic = f"The strength of the evidence, as {scale}: higher is stronger."
     bound = "A test crosses when its statistic reaches this."
+    if any(compared(test)[1] == "none" for test in tests.values()):
+        bound += " With none, the look has no alpha to spend."
+    if (efficacy := look.plan.parts.efficacy) and efficacy.scale != rule_scale:
+        statistic += f" For benefit it is the {efficacy.scale}."
     if "scan" in tests:
         statistic += " The scan's is a p-value: lower is stronger."
     heading = of_tests(look, bounds).headings[1].removesuffix(" (95% CI)")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Replay, Result
+from clash_grf.core.notes import Note
 from clash_grf.core.printing import figure, percent
 from clash_grf.protocol.protocol import Protocol
 
@@ -32,6 +34,14 @@ TEST_MEANINGS = {
 #: An argument, a flag or a call, as in `cap=`, `--propensity` or `Method(`.
 _OPTION = r"(?:(?<![\w=])[a-z_]+=|(?<![\w-])--[a-z]|\b[A-Z]\w+\()"
 _BRACKETED_OPTION = re.compile(rf" \({_OPTION}[^()]*\)")
+#: What a board can do about a concern whose own advice names an option.
+_TO_ASK = {
+    "wild-values": "to check them, and to correct or limit them",
+    "unequal-skew": "whether the result stands when extreme values are limited",
+    "allocation": "whether rows are missing, or the plan has the wrong allocation",
+    "allocation-varies": "to allow for each participant's own chance of treatment",
+    "competing-events": "to show them as an outcome of their own",
+}
 
 
 def and_list(items: Sequence[str]) -> str:
@@ -99,9 +109,12 @@ def spans(numbers: list[int]) -> str:
 
 
 def without_options(text: str) -> str:
-    """A note for a board: sentences of advice on the software are left out."""
+    """A note for a board. Advice on the software gives way to what to ask for."""
     first, *rest = re.split(r"(?<=\.) (?=[A-Z])", _BRACKETED_OPTION.sub("", text))
-    return " ".join([first, *(each for each in rest if not re.search(_OPTION, each))])
+    kept = [each for each in rest if not re.search(_OPTION, each)]
+    if len(kept) < len(rest) and Note.of(text).code in _TO_ASK:
+        kept.append(f"Ask the trial's statistician {_TO_ASK[Note.of(text).code]}.")
+    return " ".join([first, *kept])
 
 
 def harmed(look: Result) -> dict[str, str]:
@@ -232,6 +245,7 @@ def compared(test: StoppingTest) -> tuple[str, str]:
     if "level" in test.details:
         lead, digits = "p=", 2
         statistic, bound = float(test.details["p_value"]), float(test.details["level"])
+        bound = bound or math.inf
     if test.estimate is None and not test.crossed:
         return "-", figure(bound, digits)
     if lead and statistic > 0.99:

@@ -6,7 +6,7 @@ import clash_grf as cg
 from clash_grf.cli import main
 from tests.charter.trials import CHARTER, DATA, ENDPOINTS, WITH_LOOKS
 from tests.charter.trials import by_hand as joined
-from tests.charter.trials import charter, falls
+from tests.charter.trials import charter, falls, first
 from tests.plans import frame
 from tests.report.test_open_page import assert_blind, open_page, shuffled
 from tests.report.test_page import Page
@@ -93,3 +93,15 @@ def test_the_command_line_writes_both_reports(tmp_path, monkeypatch, capsys):
     ):
         assert main(command.split()) != 0
         assert why in " ".join(capsys.readouterr().err.split())
+
+
+def test_after_an_arm_is_closed_the_open_report_says_what_it_pools(tmp_path):
+    monitor = cg.Monitor(WITH_LOOKS, tmp_path / "trial.json")
+    monitor.look(first(DATA, 180))
+    monitor.close_arm("high", reason="Rashes.")
+    look = monitor.look(first(DATA, 360))
+    assert 'The arm "high" was closed' in closed_page(look, tmp_path).text
+    left = (joined(first(DATA, 360)).arm != "high").sum()
+    text = Page(open_page(look, tmp_path).decode()).text
+    assert "The open arms together" in text and f"Analysed{left}" in text
+    assert "Rashes" not in text

@@ -167,3 +167,24 @@ def test_a_difference_says_its_direction_in_words(effect, said):
 )
 def test_a_board_is_spared_advice_on_the_software(text, plain):
     assert without_options(text) == plain
+
+
+@pytest.mark.parametrize(
+    "parts, allowed",
+    [
+        ({}, "the covariates"),
+        ({"method": cg.Method.paper()}, None),
+        ({"learner": cg.GivenEffects("x1", "one")}, None),
+        ({"estimator": cg.GLM("logistic")}, None),
+        ({"estimator": cg.GLM("logistic", adjust=["x3"])}, "x3"),
+        (
+            {"estimator": cg.GLM("logistic"), "method": cg.Method.scan()},
+            "the covariates",
+        ),
+    ],
+)
+def test_only_an_adjusted_effect_is_called_adjusted(parts, allowed):
+    data = frame(400).assign(y=lambda f: f.y > 0, one=1.0)
+    text = flat(plan(outcome=cg.Binary("y"), **parts).analyze(data))
+    assert ("Adjusted:" in text) == bool(allowed)
+    assert not allowed or f"allowing for {allowed}" in text

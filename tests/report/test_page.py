@@ -63,6 +63,7 @@ def test_the_page_is_whole_and_in_order(report):
     order = ["Closed report: unblinded", "STOP", "Endpoint", "Who is harmed"]
     order += ["The evidence", "Follow-up", "Baseline", "The plan", "Technical appendix"]
     assert sorted(order, key=page.text.index) == order
+    assert page.text.index("appear to be harmed") < page.text.index("Endpoint")
     assert "overstated" in page.text and cg.__version__ in page.text
     words = ""
     for source in page.sources:
@@ -141,5 +142,6 @@ def test_a_concern_leads_and_its_options_wait_for_the_appendix(tmp_path):
     text = Page(look.to_html(tmp_path / "look.html").read_text("utf-8")).text
     board, appendix = text[text.index("REVIEW") :].split("Technical appendix")
     assert board.index(wild[:40]) < board.index("Endpoint")
+    assert "Ask the trial's statistician to check them" in board
     assert "cap=" in wild and wild in appendix
     assert not re.search(r"\w=\D|\b[A-Z]\w+\(", board)
