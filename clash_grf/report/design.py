@@ -99,7 +99,10 @@ def _smallest_harm(look: Result) -> str:
             f"{100 * plan.delta:g} percentage points in the chance of the event by "
             f"{look.snapshot.trial.horizon:g} {endpoint.time_unit(look)}"
         )
-    return f"The smallest harm of interest is {size}."
+    said = f"The smallest harm of interest is {size}."
+    if look.events is not None and endpoint.time_unit(look) == "days":
+        said += " Times are taken to be in days, since the plan names no other unit."
+    return said
 
 
 def schedule(plan: Protocol, looks: Sequence[Any] | None = None) -> str:

@@ -104,7 +104,8 @@ class Measure:
             said = f"{self.name} {centre}"
             return f"{said} (95% CI {ends[0]} to {ends[1]})" if ends else said
         said = f"{centre[1:]} {self.words[values[0] > 0]}"
-        said = said if centre.strip("+-0.") else "no difference"
+        if not centre.strip("+-0."):
+            said = f"0 {self.unit}" if self.unit else "no difference"
         if not ends:
             return said
         fewer, more = (

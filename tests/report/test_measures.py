@@ -121,6 +121,7 @@ def test_a_time_is_named_with_its_unit(column, given, name):
     outcome = cg.TimeToEvent(column, "e", horizon=60, **given)
     look = alone(outcome).analyze(times(1.0, 200).rename(columns={"t": column}))
     assert endpoint.name(look) == name
+    assert ("taken to be in days" in flat(look)) == ("days" in name)
     assert endpoint.time_unit(look) in name.lower()
 
 
