@@ -93,11 +93,11 @@ class HarmedGroup:
         return self.detected
 
     def __repr__(self) -> str:
-        facts = [f"{name + ':':<14}{fact}" for name, fact in facts_of(self).items()]
+        facts = [f"{name + ':':<14}{fact}" for name, fact in _facts(self).items()]
         return "\n".join([*facts, *textwrap.wrap(" ".join(self.notes), WIDTH)])
 
 
-def facts_of(found: HarmedGroup) -> dict[str, str]:
+def _facts(found: HarmedGroup) -> dict[str, str]:
     """A group in a few labelled lines; none if there is no group."""
     if not found:
         return {}
