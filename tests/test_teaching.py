@@ -20,6 +20,7 @@ SHOWN = {
     6: ["Method.paper()", "Pocock type", "Pocock-type spending"],
     7: ["All that was recomputed agrees", "harm_probability", "True"],
     8: ["oracle 1.0", "'continue'"],
+    9: ["REVIEW", "haemolysed", "STOP falls High", "group: AGE > 75", "AGREES"],
     10: ["'scan'", "and diabetes = yes", "'continue'", "False", "weighted alone"],
 }
 
