@@ -63,7 +63,8 @@ def files_in(folder: Path) -> dict[str, list[Path]]:
 
 def _chosen_files(folder: Path, wanted: Wanted) -> dict[str, Path]:
     """A file for each of a folder's tables. A name may have its ending, to pick one."""
-    chosen, names = {}, set(map(folded, wanted))
+    chosen: dict[str, Path] = {}
+    names = set(map(folded, wanted))
     for table, paths in files_in(folder).items():
         in_full = {path.name: path for path in paths if folded(path.name) in names}
         chosen |= in_full if in_full and table not in names else {table: paths[0]}
