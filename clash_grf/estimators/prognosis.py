@@ -17,7 +17,7 @@ from clash_grf.core.arrays import Floats, Integers, dot
 from clash_grf.data.covariates import Covariate, Covariates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.risk_sets import RiskSets, relative_risk
-from clash_grf.estimators.terms import Terms
+from clash_grf.estimators.terms import Terms, affordable
 
 #: From a linear predictor: the log likelihood, and each row's residual and curvature.
 Likelihood = Callable[[Floats], tuple[float, Floats, Floats]]
@@ -59,7 +59,7 @@ class Prognosis:
         return fitted[self, beside_arm]
 
     def _fit(self, trial: Trial, strata: Integers | None, beside_arm: bool) -> Floats:
-        known = list(trial.covariates.columns) if self.covariates else []
+        known = affordable(trial) if self.covariates else []
         known += [trial.extra[name] for name in self.adjust]
         columns = {column.name: column for column in known}
         if not columns:

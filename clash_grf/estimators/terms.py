@@ -7,13 +7,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from clash_grf.core.arrays import Floats
-from clash_grf.data.covariates import Covariates
+from clash_grf.data.covariates import Covariate, Covariates
+from clash_grf.data.trial import Trial
 
 #: The numbers in one block. A design that is no larger is built only once.
 BLOCK = 2**19
 
 #: Standard deviations at which a term is cut off, so that a wild value has no lever.
 WIDEST = 6.0
+
+#: The randomised clusters that are needed for each term that describes whole clusters.
+CLUSTERS_PER_TERM = 10
+
+
+def affordable(trial: Trial) -> list[Covariate]:
+    """The covariates, less any that would fit randomised clusters one by one.
+
+    A term that is constant within clusters takes about one cluster's part of the
+    treatment's effect out of the residuals, and a term for each takes it all. A term
+    costs the share of its variance that lies between clusters, and the cheapest stay.
+    """
+    columns = list(trial.covariates.columns)
+    if trial.cluster is None:
+        return columns
+    _, unit, size = np.unique(trial.cluster, return_inverse=True, return_counts=True)
+    if (np.bincount(unit, trial.treated) % size).any():  # Rows were randomised.
+        return columns
+    costs = np.zeros(len(columns))
+    for position, column in enumerate(columns):
+        terms = Terms(Covariates((column,), len(trial)))
+        for pick in np.eye(terms.count)[1:]:
+            term = terms.times(pick)
+            term -= term.mean()
+            between = np.square(np.bincount(unit, term)) / size
+            costs[position] += between.sum() / np.square(term).sum()
+    order = np.argsort(costs.round(6), kind="stable")
+    kept = order[costs[order].cumsum() <= len(size) / CLUSTERS_PER_TERM + 0.5]
+    return [columns[position] for position in np.sort(kept)]
 
 
 class Terms:
