@@ -155,7 +155,8 @@ class _Model:
             betas = fit_with_lifelines(trial, terms, sets.weight, self.strata)[0]
             risk = relative_risk(terms @ betas)
         test = _log_rank(RowParts(sets, risk, trial.treated), trial, weighting)
-        return with_log_ratio(test, -trial.sign * fit.coefficient, weighting)
+        coefficient = -trial.sign * fit.coefficient
+        return with_log_ratio(test, coefficient, weighting, 1 / fit.variance)
 
     def _beside_prognosis(
         self, sets: RiskSets, trial: Trial, weighting: Weighting, firth: bool
@@ -172,8 +173,7 @@ class _Model:
         if firth := firth or math.isinf(beta):
             beta, information = fit(one_row(weighting))
         test = _log_rank(RowParts(sets, blind, trial.treated), trial, weighting)
-        own = information if firth else None
-        return with_log_ratio(test, -trial.sign * beta, weighting, own)
+        return with_log_ratio(test, -trial.sign * beta, weighting, information, firth)
 
     def _balanced(self, sets: RiskSets, trial: Trial) -> RiskSets:
         balanced = balanced_weight(trial, sets.weight)

@@ -99,12 +99,16 @@ class Model:
         y, w = trial.y, weighting.weight
         balanced = balanced_weight(trial, w)
         if design is None:
-            linear = self.family.linear(arm_means(y, trial.treated, balanced))
-            coefficient = float(linear[1] - linear[0])
+            means = arm_means(y, trial.treated, balanced)
+            coefficient = float(np.diff(self.family.linear(means))[0])
+            totals = by_arm(balanced, trial.treated) * self.family.slope(means)
+            variance = float((1 / totals).sum())
         elif self.family.name == "poisson" and not self.terms.size:
             return self._beside_prognosis(trial, weighting, firth=False)
         else:
-            coefficient = self._fit_with_arm(design, trial, balanced)[0].coefficient
+            fit, lever = self._fit_with_arm(design, trial, balanced)
+            coefficient = fit.coefficient
+            variance = dot(balanced * fit.information, lever * lever)
 
         def null_fit() -> Fit:
             if design is not None:
@@ -116,7 +120,7 @@ class Model:
         test = self._calibrated(null_fit, trial, weighting)
         if self.family.link == "identity":
             return with_coefficient(test, trial.sign * coefficient, weighting)
-        return with_log_ratio(test, trial.sign * coefficient, weighting)
+        return with_log_ratio(test, trial.sign * coefficient, weighting, 1 / variance)
 
     def _beside_prognosis(
         self, trial: Trial, weighting: Weighting, firth: bool
@@ -143,9 +147,9 @@ class Model:
             test = noted(test, self._overdispersion(fit, trial, w))
         if self.family.link == "identity":
             return with_coefficient(test, trial.sign * fit.coefficient, weighting)
-        by_firth = 1 / (1 / by_arm(balanced * fit.information, treated)).sum()
+        fitted = 1 / (1 / by_arm(balanced * fit.information, treated)).sum()
         coefficient = trial.sign * fit.coefficient
-        return with_log_ratio(test, coefficient, weighting, by_firth if firth else None)
+        return with_log_ratio(test, coefficient, weighting, fitted, firth)
 
     def _calibrated(
         self, null_fit: Callable[[], Fit], trial: Trial, weighting: Weighting

@@ -6,16 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clash_grf.core.arrays import Floats, Integers, dot
+from clash_grf.core.arrays import Floats, Integers
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.guards import NoSignal, require_residuals
 from clash_grf.estimators.prognosis import Prognosis
 from clash_grf.estimators.risk_sets import RiskSets, relative_risk
-from clash_grf.estimators.score import contrast
-from clash_grf.estimators.sums import by_arm
-
-#: The standard errors by which the arms' mean exposures must differ to be evened out.
-UNEQUAL_EXPOSURE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,25 +59,3 @@ def martingale_residuals(
     events = trial.event.astype(float)
     left = events - risk * sets.while_at_risk(1 / sets.at_risk(risk))
     return Residuals(-trial.sign * left, events, None, "log hazard ratio")
-
-
-def at_equal_exposure(found: Residuals, trial: Trial) -> Residuals:
-    """The residuals as if both arms had one mean exposure, where they plainly do not.
-
-    A group whose rate is above the fitted one has positive residuals in proportion to
-    its exposure, so more exposure under treatment would pass for harm. Arms that
-    differ only by chance are left alone, which keeps a test by new draws exact.
-    """
-    t, d, e = trial.exposure, trial.treated, trial.propensity
-    if t is None:
-        return found
-    parts = (t - t.mean()) * contrast(d, e)
-    if abs(parts.sum()) <= UNEQUAL_EXPOSURE * np.sqrt(dot(parts, parts)):
-        return found
-    weight = np.where(d == 1, 1 / e, 1 / (1 - e))
-    means = by_arm(weight * t, d) / by_arm(weight, d)
-    if not means.min() > 0:
-        return found
-    factor = t.mean() / means[d.astype(np.intp)]
-    in_units = None if found.unit_slope is None else factor * found.unit_slope
-    return Residuals(factor * found.value, factor * found.slope, in_units, found.scale)

@@ -130,16 +130,18 @@ def with_log_ratio(
     test: Evidence,
     coefficient: float,
     weighting: Weighting,
-    firth_information: float | None = None,
+    information: float,
+    firth: bool = False,
 ) -> Evidence:
     """`with_coefficient` for a ratio, where rules must keep the score's information.
 
-    Firth's estimate comes with its own information, and so has its own wider `se`.
+    The score's `se` is that under no effect, which is too small for a steep ratio or
+    for Firth's. Those have at least the `se` of their model's own `information`.
     """
     found = with_coefficient(test, coefficient, weighting)
-    if firth_information is not None:
-        se = max(found.se or 0.0, math.sqrt(one_row(weighting) / firth_information))
-        found = noted(replace(found, se=se), (FIRTH,))
-    elif coefficient <= STEEP:
-        return found
-    return replace(found, information=test.information)
+    if firth or abs(coefficient) > STEEP:
+        se = max(found.se or 0.0, math.sqrt(one_row(weighting) / information))
+        found = replace(found, se=se)
+    if firth or coefficient > STEEP:
+        found = replace(found, information=test.information)
+    return noted(found, (FIRTH,) if firth else ())

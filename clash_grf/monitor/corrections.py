@@ -75,8 +75,10 @@ def _in_stage_two(then: Entry, now: Result) -> Iterator[str]:
             yield "times equal but for rounding were not tied, as coxph ties them."
     tests = (then[name] for name in ("weighted", "pooled", "efficacy", "group_benefit"))
     if isinstance(estimator, (Cox, GLM)):
-        if any(test and (test["estimate"] or 0) > 2 for test in tests):
+        if any(test and abs(test["estimate"] or 0) > 2 for test in tests):
             yield (
                 "for a ratio above about 7, the information fell as the harm grew, "
-                "which slowed the likelihood rules. It is now the score test's own."
+                "which slowed the likelihood rules, and the calibrated standard error "
+                "of so steep a ratio, either way, was too small. The information is "
+                "now the score test's own, and the error at least the model's."
             )

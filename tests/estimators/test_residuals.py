@@ -9,7 +9,6 @@ from pytest import approx
 from clash_grf.estimators import GLM, RMST, Cox, MeanDifference, terms
 from clash_grf.estimators.base import as_estimator
 from clash_grf.estimators.guards import NoSignal
-from clash_grf.estimators.residuals import at_equal_exposure
 from tests.estimators.samples import HORIZON, PLAIN, evidence, sample, trial_from
 from tests.plain_r import rscript
 
@@ -116,21 +115,3 @@ def test_an_estimator_that_defines_none_has_those_of_the_mean():
     found = as_estimator(object()).residuals(trial_from(frame, "score", sign=-1), False)
     assert found.value == approx((frame.score.mean() - frame.score).to_numpy())
     assert found.scale == "difference in means"
-
-
-def test_more_exposure_at_the_same_rate_is_no_effect_in_any_group():
-    estimator, frame = GLM("poisson", "years"), sample(20_000, harm=0)
-    steep, rng = (frame.age > 1).to_numpy(), np.random.default_rng(0)
-    trial = trial_from(frame, "visits", estimator)
-    found = estimator.residuals(trial, True)
-    assert at_equal_exposure(found, trial) is found
-    frame["years"] *= 1 + frame.arm
-    frame["visits"] = rng.poisson(frame.years * (1 + 4 * steep))
-    trial = trial_from(frame, "visits", estimator)
-    found = estimator.residuals(trial, True)
-    plain, evened = (
-        (each.value * (trial.treated - 0.5))[steep]
-        for each in (found, at_equal_exposure(found, trial))
-    )
-    assert plain.sum() > 5 * np.linalg.norm(plain)
-    assert abs(evened.sum()) < 2.5 * np.linalg.norm(evened)
