@@ -47,7 +47,7 @@ def test_a_late_final_look_spends_exactly_what_is_left():
 
 def test_with_no_looks_there_is_one_analysis_and_the_output_says_so():
     (look,) = plan().replay(frame()).looks
-    assert look.final and "one analysis at the full alpha" in look.notes[0]
+    assert look.final and "one analysis, with no alpha kept" in look.notes[0]
 
 
 def test_a_replay_can_end_at_the_first_crossing():

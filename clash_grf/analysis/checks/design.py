@@ -23,13 +23,13 @@ def plan_notes(plan: Protocol) -> list[str]:
     notes: list[str] = []
     if not plan.covariates:
         notes.append(
-            "The plan has no covariates, so this is the pooled test alone, at the "
-            "whole alpha. It cannot find a harm to some that a benefit to others hides."
+            "The plan has no covariates, so this is the pooled test alone. It cannot "
+            "find a harm to some that a benefit to others hides."
         )
     if not plan.looks and not plan.open_ended:
         notes.append(
-            "No looks were planned, so this is one analysis at the full alpha. "
-            "Repeating it as data arrive would stop falsely too often."
+            "No looks were planned, so this is one analysis, with no alpha kept for "
+            "another. Repeating it as data arrive would stop falsely too often."
         )
     if plan.parts.rule.anytime and not plan.method.fixes_weights:
         notes.append(
