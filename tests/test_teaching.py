@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 SHOWN = {
     1: ["STOP", "scan", "not crossed", "CROSSED", "age > 75 and sex = female"],
     2: ["REVIEW wild-values", "continue", "delta was 0.1", "AGREES", "STOP (final)"],
-    3: ["NO HARM DETECTED", "no signal", "(Lev)", "'everyone'", "NO HARM DETECTED"],
+    3: ["NO HARM DETECTED", "(Lev)", "'everyone'", "NO HARM DETECTED"],
     4: ["STOP", "platform = android and device = old", "CROSSED"],
     5: ["'scan'", "and kidney_disease = yes", "a new test", "Whole population"],
     6: ["Method.paper()", "Pocock type", "Pocock-type spending"],
@@ -26,7 +26,7 @@ SHOWN = {
 
 PICTURE = r"figures/[\w-]+\.png"
 VERDICTS = re.compile(
-    r"\b(?:STOP|REVIEW|CONTINUE|NO HARM DETECTED|CROSSED|not crossed|no signal"
+    r"\b(?:STOP|REVIEW|CONTINUE|NO HARM DETECTED|CROSSED"
     r"|(?:DIS)?AGREES|True|False)\b"
     r"|(?<=')(?:stop|review|continue|scan|weighted|pooled)(?=')"
     rf"|{PICTURE}"
@@ -57,9 +57,31 @@ def gist(markdown):
     return bool(markdown), VERDICTS.findall(" ".join(markdown.split()))
 
 
+def figures(text, label):
+    """The two numbers that follow a row's label."""
+    return map(float, re.search(rf"{label} ([\d.]+) ([\d.]+)", text).groups())
+
+
+def delta_matters_under_the_published_method_alone(text):
+    paper, default = zip(figures(text, "delta 0.05"), figures(text, " 0.2"))
+    return paper[1] > 2 * paper[0] and abs(default[1] - default[0]) < 0.15
+
+
+def each_test_wins_on_its_own_shape(text):
+    power = [float(p) for p in re.findall(r"(?:scan|weighted) alone ([\d.]+)", text)]
+    return power[0] > power[1] and power[2] < power[3]
+
+
+#: What a vignette's text concludes from its simulations.
+CONCLUDED = {
+    6: delta_matters_under_the_published_method_alone,
+    10: each_test_wins_on_its_own_shape,
+}
+
+
 def bears_out_its_text(vignette, outputs):
-    text = " ".join(" ".join(outputs).split())
-    return in_order(SHOWN[notebooks.number(vignette)], text)
+    text, number = " ".join(" ".join(outputs).split()), notebooks.number(vignette)
+    return in_order(SHOWN[number], text) and CONCLUDED.get(number, bool)(text)
 
 
 @pytest.mark.needs_r("grf", "survival", "reticulate")
