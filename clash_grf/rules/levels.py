@@ -27,6 +27,8 @@ def alpha_added(rule: Rule, schedule: Schedule, alpha: float) -> float:
     These add up to at most `alpha`, so tests at them hold by the union bound, however
     they are correlated.
     """
+    if not schedule.correlated:  # The rule's bounds are then Bonferroni's already.
+        return float(ndtr(-z_bound(rule, schedule, alpha)))
     return _added(rule, schedule, alpha)[1]
 
 

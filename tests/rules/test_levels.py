@@ -32,3 +32,10 @@ def test_levels_add_up_to_alpha_however_the_information_goes(rule, information):
 
 def test_the_z_bound_of_a_single_look_is_the_normal_quantile():
     assert z_bound(cg.Pocock(), Schedule(), 0.025, se=3) == pytest.approx(1.959964)
+
+
+@pytest.mark.parametrize("rule", [cg.AlphaSpending(), cg.Pocock(), cg.HaybittlePeto()])
+def test_looks_of_unknown_correlation_still_spend_all_of_alpha(rule):
+    looks = (Schedule(PLANNED[:k], PLANNED[:k], PLANNED, False) for k in range(1, 5))
+    spent = sum(alpha_added(rule, look, 0.0375) for look in looks)
+    assert spent == pytest.approx(0.0375, rel=1e-5)
