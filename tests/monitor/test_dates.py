@@ -21,6 +21,7 @@ def test_a_mistyped_time_does_not_close_the_trial(time, as_of, tmp_path):
     data.loc[0, "y"] = time
     with pytest.raises(cg.DataError, match="at most two participants were followed"):
         monitor.look(data, as_of=as_of)
-    assert "at most two" in PLAN.analyze(data, as_of=as_of).notes[0]
+    concerns = {c.code: c.text for c in PLAN.analyze(data, as_of=as_of).concerns}
+    assert "at most two" in concerns["doubtful-date"]
     assert not monitor.look(first_year()).final and len(monitor.looks) == 1
     assert monitor.look(data, as_of=as_of, reason="All others have died.").final
