@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from clash_grf.core.arrays import Floats
 from clash_grf.core.notes import warning
+from clash_grf.core.printing import capital
 from clash_grf.data.rates import as_rates
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.base import Weighting
@@ -49,7 +50,7 @@ def stage_one(plan: Protocol, trial: Trial, fitting: Fitting) -> CrossFit:
         note = warning(
             "no-stage-one",
             "Stage 1 could not run, so this look has no weighted test. "
-            f"{_sentence(str(reason))}",
+            f"{capital(str(reason).rstrip('.'))}.",
         )
         fold = np.zeros(len(trial), np.int32)
         return CrossFit(
@@ -115,7 +116,3 @@ class Refitted:
     @cached_property
     def weight(self) -> Floats:
         return weighted(self.plan, self.trial, self.fit).weight
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[:1].upper()}{clause[1:].rstrip('.')}."

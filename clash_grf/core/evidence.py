@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from clash_grf.core.arrays import Floats
 
+#: The standard errors on each side of a 95% interval.
+Z_95 = 1.959963984540054
+
 
 @dataclass(frozen=True, eq=False)
 class Increments:

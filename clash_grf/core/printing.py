@@ -25,3 +25,8 @@ def figure(value: Any, digits: int = 3) -> str:
 def percent(fraction: float) -> str:
     """A whole percentage, which is 100% only for the whole."""
     return f"{min(fraction, 0.99) if fraction < 1 else fraction:.0%}"
+
+
+def capital(words: str) -> str:
+    """`words` with a capital first letter, and the rest as they are."""
+    return words[:1].upper() + words[1:]

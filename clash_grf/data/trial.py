@@ -58,6 +58,11 @@ class Trial:
     def __len__(self) -> int:
         return len(self.y)
 
+    @property
+    def measures_risk(self) -> bool:
+        """Whether an arm's mean is the share of its participants with the event."""
+        return self.kind == "binary" and self.exposure is None
+
     def take(self, rows: Rows) -> Trial:
         """The same trial with only these rows."""
         taken: dict[str, Any] = {}

@@ -11,7 +11,7 @@ from clash_grf.monitor.record import Entry, Record
 from clash_grf.monitor.recorded_looks import stored_concerns, stored_tests
 from clash_grf.plan import Plan
 from clash_grf.report.tables import look_cells, look_headings
-from clash_grf.report.text import concern_lines, table
+from clash_grf.report.text import section, table
 from clash_grf.report.wording import verdict_word
 
 _HEADINGS = ("look", "recorded", "n", "reached")
@@ -22,7 +22,7 @@ def listing(plan: Plan, record: Record) -> str:
     lines = [f"No look is recorded in {record.path}."]
     if record.looks:
         latest = stored_concerns(plan, record.looks[-1]["result"])
-        lines = [*concern_lines(latest, " at the latest look"), ""] if latest else []
+        lines = [*section("Concerns at the latest look", latest), ""] if latest else []
         lines += [f"The looks recorded in {record.path}:"]
         tests = look_headings(plan, stored_tests(plan, record.looks[-1]["result"]))
         lines += table(

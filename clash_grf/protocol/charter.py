@@ -139,6 +139,11 @@ class CharterProtocol(Spec):
         return plans
 
     @property
+    def first_plan(self) -> Protocol:
+        """One comparison's plan, to read what all of them share."""
+        return next(iter(self.plans.values()))
+
+    @property
     def alpha(self) -> float:
         """The rule's alpha, before any split."""
         return as_rule(self.rule).alpha
@@ -146,8 +151,7 @@ class CharterProtocol(Spec):
     @property
     def counts_participants(self) -> bool:
         """Whether looks are planned, and by the participants in all arms together."""
-        plan = next(iter(self.plans.values()))
-        return bool(self.looks) and plan.looks_by == "participants"
+        return bool(self.looks) and self.first_plan.looks_by == "participants"
 
     def table_of(self, name: str) -> str | None:
         """The table that an endpoint must be joined from, if any."""
@@ -200,7 +204,9 @@ class CharterProtocol(Spec):
             propensity=ratio.propensity(arm) if chance is None else chance,
             looks=looks,
             rule=_at_share(whole.rule, share),
-            efficacy=None if whole.efficacy is None else _at_share(whole.efficacy, share),
+            efficacy=None
+            if whole.efficacy is None
+            else _at_share(whole.efficacy, share),
         )
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
+from clash_grf.core.printing import capital
+
 #: Told apart by colour-blind readers, and by their lightness in print.
 ORANGE, BLUE, GREEN, GREY = "#d55e00", "#0a4f86", "#009e73", "#666666"
 
@@ -32,7 +34,7 @@ def plain(text: object, most: int = 40) -> str:
 
 def wrapped(sentence: str) -> str:
     """One of our own labels, in lines that fit under an axis."""
-    return textwrap.fill(sentence[:1].upper() + sentence[1:], 60)
+    return textwrap.fill(capital(sentence), 60)
 
 
 def legend_above(ax: Any, columns: int, lines: Any = None) -> None:

@@ -12,7 +12,7 @@ from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import EarlierLook, Result
 from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.evidence import Evidence
-from clash_grf.report.wording import harm_tests
+from clash_grf.report.wording import tests_run
 from clash_grf.rules.base import Schedule
 from clash_grf.rules.group_sequential import Integrated
 from clash_grf.subgroups.scan.scanner import level_at
@@ -57,7 +57,7 @@ def whole_schedule(look: Result) -> list[EarlierLook]:
 def courses(look: Result, looks: list[EarlierLook]) -> dict[str, Course]:
     """Each test that the plan runs, over the `looks` of `whole_schedule`."""
     found = {}
-    for name, now in harm_tests(look.plan, look.tests).items():
+    for name, now in tests_run(look.plan, look.tests).items():
         taken = [each.tests.get(name) for each in looks]
         statistic, bound = np.array([_pair(name, test) for test in taken]).T
         # After a restart, or under a user's own rule, the rest cannot be worked out.

@@ -41,7 +41,7 @@ def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) 
     return open_page.write(
         path,
         heading if fullest else heading | {"size": "No pooled figures"},
-        design.schedule(next(iter(charter.plans.values())), charter.looks),
+        design.schedule(charter.first_plan, charter.looks),
         endpoints,
         participants.baseline(fullest) if fullest else None,
         accrual_image=image,

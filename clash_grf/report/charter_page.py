@@ -101,11 +101,10 @@ def named(result: CharterResult, name: str) -> str:
 
 def heading(kind: str, result: CharterResult, final: bool, size: int) -> dict[str, str]:
     """What stands at the top of a charter's page."""
-    plan = next(iter(result.charter.plans.values()))
     return {
         "kind": kind,
         "title": result.charter.title or page.UNTITLED,
-        "look": wording.which_look(plan, result.number, final),
+        "look": wording.which_look(result.charter.first_plan, result.number, final),
         "cut": charter_text.as_of(result) or page.UNDATED,
         "size": f"{size:,} participants",
     }
@@ -250,8 +249,7 @@ def _planned(result: CharterResult, name: str, look: Result) -> str:
 
 
 def _schedule(result: CharterResult) -> str:
-    charter = result.charter
-    plan = next(iter(charter.plans.values()))
+    charter, plan = result.charter, result.charter.first_plan
     among = f"The analysis is of those with {charter.where}. " if charter.where else ""
     return (
         f"{among}{design.schedule(plan, charter.looks)} The stopping rule is "
@@ -264,7 +262,7 @@ def _forest_image(results: Sequence[CharterResult]) -> figures.Image | None:
     last, panels = results[-1], dict[Any, Panel]()
     for key, look in last.analysed.items():
         measure, trial = effects.tested(look), look.snapshot.trial
-        shared = measure.ratio or trial.kind == "binary" and trial.exposure is None
+        shared = measure.ratio or trial.measures_risk
         crossed = _latest_crossing(results, key).stop
         label = f"{_label(last, key[0])},", look.treated.name
         line = forest_plot.Line(label, effects.effect_of(look.pooled), crossed)

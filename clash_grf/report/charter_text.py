@@ -10,18 +10,17 @@ from clash_grf.core.errors import listed
 from clash_grf.protocol.charter import CharterProtocol, Key
 from clash_grf.report import effects, wording
 from clash_grf.report.charter_table import nearest_test
-from clash_grf.report.text import joined, table, wrapped
+from clash_grf.report.text import joined, section, table, wrapped
 
 _LEGEND = (
     "Under each row is the effect on everyone, treated against control, and the test "
     "that is nearest to its bound."
 )
-_SCAN = " The scan has a p-value, and crosses at or below its bound."
 
 
 def summary(result: CharterResult) -> str:
     """The verdict, a row for each comparison, and what the split of alpha means."""
-    legend = _LEGEND + (_SCAN if _has_scan(result) else "")
+    legend = f"{_LEGEND} {wording.SCAN_BOUND}" if _has_scan(result) else _LEGEND
     return joined(
         [
             wrapped([verdict(result)]),
@@ -103,8 +102,7 @@ def _of(count: int, among: Sequence[object]) -> str:
 def position(result: CharterResult) -> str:
     """Which look this is, at which trial."""
     charter, looks = result.charter, list(result.analysed.values())
-    plan = next(iter(charter.plans.values()))
-    which = wording.which_look(plan, result.number, is_final(result))
+    which = wording.which_look(charter.first_plan, result.number, is_final(result))
     if day := as_of(result):
         which += f", as of {day}"
     if looks and looks[0].control.name != "control":
@@ -221,10 +219,6 @@ def _tested(look: Result) -> str:
     statistic, bound = wording.compared(look.tests[name])
     whom = f": harm to {wording.harmed(look)[name]}" if look.stop else ""
     return f"{name} {statistic}, bound {bound}{whom}"
-
-
-def section(heading: str, lines: Sequence[str]) -> list[str]:
-    return [f"{heading}:", *wrapped(lines, "- ")] if lines else []
 
 
 def _closing(stop: bool) -> str:

@@ -20,7 +20,7 @@ from clash_grf.learners.strata.learner import Strata
 from clash_grf.protocol.method import NAMED
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.report import endpoint, measures
-from clash_grf.report.wording import TEST_NAMES, and_list, call, harm_tests
+from clash_grf.report.wording import TEST_NAMES, and_list, call, tests_run
 from clash_grf.rules import bayesian, betting, group_sequential, likelihood
 
 _METHODS = {
@@ -141,7 +141,7 @@ def rule_name(rule: Any) -> str:
 
 
 def _shares(look: Result) -> str:
-    binding = {k: t for k, t in harm_tests(look.plan, look.tests).items() if t.binding}
+    binding = {k: t for k, t in tests_run(look.plan, look.tests).items() if t.binding}
     parts = [f"{TEST_NAMES[k]} has {_percent(t.alpha)}" for k, t in binding.items()]
     return f"Of that, {and_list(parts)}." if len(parts) > 1 else ""
 
@@ -207,7 +207,7 @@ def _setting(value: Any) -> str:
 def details(look: Result) -> list[tuple[str, str]]:
     """What each test's rule adds, such as an always-valid p-value or its prior."""
     shown = []
-    for name, test in harm_tests(look.plan, look.tests).items():
+    for name, test in tests_run(look.plan, look.tests).items():
         # A nominal alpha only restates the bound, and the scan's are in its row.
         items = [] if name == "scan" else test.details.items()
         extra = [(k, v) for k, v in items if v is not None and k != "nominal_alpha"]

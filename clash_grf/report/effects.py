@@ -11,6 +11,7 @@ from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Result
 from clash_grf.core.arrays import Booleans
 from clash_grf.core.errors import listed
+from clash_grf.core.evidence import Z_95
 from clash_grf.core.printing import figure
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
@@ -34,8 +35,6 @@ from clash_grf.subgroups.effects import (
     within_follow_up,
 )
 from clash_grf.subgroups.scan.result import ArmSummary
-
-_Z_95 = 1.959963984540054
 
 
 def observed(trial: Trial, arm: ArmSummary) -> str:
@@ -103,7 +102,7 @@ def crude_ratio(look: Result) -> tuple[Measure, Effect] | None:
         trial = replace(trial, y=events, exposure=trial.y, event=None, sign=-trial.sign)
     elif trial.kind == "continuous" and trial.exposure is None:
         return None
-    elif trial.kind == "binary" and trial.exposure is None:
+    elif trial.measures_risk:
         odds = look.plan.parts.estimator.scale == "log odds ratio"
         scale = "log odds ratio" if odds else "log risk ratio"
     logs = []
@@ -135,7 +134,7 @@ def effect_of(test: StoppingTest, turn: int = 1) -> Effect | None:
     """A test's estimate and 95% interval. `turn` is -1 for a test of benefit."""
     if test.estimate is None:
         return None
-    estimate, half = turn * test.estimate, _Z_95 * (test.se or 0)
+    estimate, half = turn * test.estimate, Z_95 * (test.se or 0)
     return Effect(
         estimate, test.se, (estimate - half, estimate + half) if half else None
     )

@@ -46,7 +46,7 @@ def harm(look: Result) -> str:
     trial, harmful = look.snapshot.trial, look.plan.outcome.harm
     if trial.kind == "survival":
         return f"Harm is the event coming {harmful}."
-    if trial.kind == "binary" and trial.exposure is None:
+    if trial.measures_risk:
         event = f' ("{trial.coding[1]}")' if trial.coding else ""
         return f"Harm is a {harmful} share of participants with the event{event}."
     return f"Harm is a {harmful} {'mean' if trial.exposure is None else 'rate'}."

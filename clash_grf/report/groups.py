@@ -7,9 +7,10 @@ import math
 import pandas as pd
 
 from clash_grf.analysis.result import Result
+from clash_grf.core.printing import capital
 from clash_grf.report import effects, endpoint, measures
 from clash_grf.report.measures import Measure, share_of
-from clash_grf.report.tables import Table, capital
+from clash_grf.report.tables import Table
 from clash_grf.subgroups.effects import Effect, within_follow_up
 from clash_grf.subgroups.harm import HarmedGroup
 from clash_grf.subgroups.scan.result import ScannedGroup
@@ -101,7 +102,7 @@ def scan_findings(look: Result) -> list[str]:
 def _greatest_harm(look: Result) -> float:
     """A bound at or beyond this says nothing."""
     trial = look.snapshot.trial
-    if trial.kind == "binary" and trial.exposure is None:
+    if trial.measures_risk:
         return 1.0
     return within_follow_up(trial).horizon or math.inf
 

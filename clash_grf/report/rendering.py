@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from clash_grf.core.printing import capital
 from clash_grf.report.files import write_text
-from clash_grf.report.tables import capital
 
 
 def rendered(template: str, **values: Any) -> str:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Result
+from clash_grf.core.printing import capital
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.report import effects, wording
-from clash_grf.report.wording import compared, harm_tests
+from clash_grf.report.wording import compared, tests_run
 
 
 @dataclass(frozen=True)
@@ -27,16 +28,10 @@ class Table:
     marked: Collection[int] = ()
 
 
-def capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
-
-
 def of_tests(look: Result, bounds: bool) -> Table:
     """A row for each test; with `bounds`, a column of its confidence bounds too."""
     measure, rows, marked = effects.tested(look), [], []
-    named = {
-        name: (test, 1) for name, test in harm_tests(look.plan, look.tests).items()
-    }
+    named = {name: (test, 1) for name, test in tests_run(look.plan, look.tests).items()}
     if look.efficacy is not None:
         named["benefit, pooled"] = look.efficacy, -1
     if look.group_benefit is not None and look.plan.covariates:
@@ -61,14 +56,14 @@ def confidence_bounds(look: Result) -> dict[str, str]:
     measure = effects.tested(look)
     return {
         name: measure.number(test.lower_bound)
-        for name, test in harm_tests(look.plan, look.tests).items()
+        for name, test in tests_run(look.plan, look.tests).items()
         if name != "scan" and test.lower_bound is not None
     }
 
 
 def legend(look: Result, bounds: bool) -> list[tuple[str, str]]:
     """What each column of `of_tests` holds. Without `bounds`, it states them here."""
-    measure, tests = effects.tested(look), harm_tests(look.plan, look.tests)
+    measure, tests = effects.tested(look), tests_run(look.plan, look.tests)
     kinds = [wording.TEST_MEANINGS[name] for name in tests]
     if not all(test.binding for test in tests.values()):
         kinds.append("A test that is shown only cannot stop the trial.")
@@ -112,7 +107,7 @@ def look_cells(plan: Protocol, tests: Mapping[str, StoppingTest]) -> list[str]:
 
 def _tabled(plan: Protocol, tests: Mapping[str, StoppingTest]) -> list[str]:
     """Beside the scan there is no room for a test that is only shown."""
-    run = harm_tests(plan, tests)
+    run = tests_run(plan, tests)
     return [name for name, test in run.items() if test.binding or "scan" not in run]
 
 
@@ -120,8 +115,7 @@ def looks_legend(look: Result) -> str:
     """What the columns of a table of looks hold."""
     scale = look.plan.parts.rule.scale
     said = f"Each test has its statistic ({scale}), and the bound at which it crosses."
-    scan = " The scan has a p-value, and crosses at or below its bound."
-    return said + (scan if "scan" in look.tests else "")
+    return f"{said} {wording.SCAN_BOUND}" if "scan" in look.tests else said
 
 
 def of_looks_so_far(look: Result) -> Table | None:

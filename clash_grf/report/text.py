@@ -18,7 +18,7 @@ def summary(look: Result) -> str:
     tests = tables.of_tests(look, bounds=False)
     blocks = [
         wrapped([wording.verdict(look), " ".join(wording.meaning(look))]),
-        concern_lines(look.concerns),
+        section("Concerns", look.concerns),
         wrapped([*filter(None, [look.plan.title]), wording.position(look)])
         + table([tests.headings, *tests.rows]),
         *_outcomes(look),
@@ -49,7 +49,7 @@ def history_summary(history: Replay) -> str:
     meaning = " ".join(wording.history_meaning(history))
     blocks = [
         wrapped([wording.history_verdict(history), meaning]),
-        concern_lines(last.concerns, " at the latest look"),
+        section("Concerns at the latest look", last.concerns),
         wrapped(filter(None, [last.plan.title]))
         + table(rows)
         + wrapped([tables.looks_legend(last)]),
@@ -82,8 +82,9 @@ def _closing(look: Result, notes: list[str]) -> list[list[str]]:
     ]
 
 
-def concern_lines(concerns: Sequence[str], when: str = "") -> list[str]:
-    return [f"Concerns{when}:", *wrapped(concerns, "- ")] if concerns else []
+def section(heading: str, items: Sequence[str]) -> list[str]:
+    """A list under its heading, or nothing if it is empty."""
+    return [f"{heading}:", *wrapped(items, "- ")] if items else []
 
 
 def table(

@@ -11,11 +11,12 @@ from typing import Any
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.notes import Note
-from clash_grf.core.printing import figure, percent
+from clash_grf.core.printing import capital, figure, percent
 from clash_grf.protocol.protocol import Protocol
 
 ADVICE = "This is advice to the people who run the trial, not a decision."
 NOT_SAFE = "Not detecting harm does not show that there is none."
+SCAN_BOUND = "The scan has a p-value, and crosses at or below its bound."
 
 #: Each verdict as a table has it.
 VERDICTS = {"stop": "STOP", "review": "REVIEW", "continue": "continue"}
@@ -133,7 +134,7 @@ def harmed(look: Result) -> dict[str, str]:
 def finding(look: Result) -> str:
     """Which tests crossed and what that shows, or what no crossing does not show."""
     said = (f"{TEST_NAMES[k]} finds harm to {who}." for k, who in harmed(look).items())
-    return " ".join(f"T{each[1:]}" for each in said) or NOT_SAFE
+    return " ".join(map(capital, said)) or NOT_SAFE
 
 
 def meaning(look: Result) -> list[str]:
@@ -220,7 +221,7 @@ def position(look: Result) -> str:
     return f"{which_look(look.plan, look.number, look.final)}{when}: {progress(look)}."
 
 
-def harm_tests(
+def tests_run(
     plan: Protocol, tests: Mapping[str, StoppingTest]
 ) -> dict[str, StoppingTest]:
     """The tests that were run. With no covariates there is no weighted one."""

@@ -193,7 +193,7 @@ class _Pilot:
             parts = Allocation(charter.allocation, charter.control, arms).parts
             chances = np.array([*parts.values()]) / sum(parts.values())
             return rng.choice(np.array([*parts], object), unit[-1] + 1, p=chances)[unit]
-        chance: Any = next(iter(charter.plans.values())).propensity
+        chance: Any = charter.first_plan.propensity
         if isinstance(chance, str):
             chance = columns.numbers(find_column(self._people, chance, "propensity"))[
                 rows

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clash_grf.core.evidence import Z_95
 from clash_grf.simulation.one_run import RunResult
 from clash_grf.simulation.store import Results
-
-Z_95 = 1.959963984540054
 
 
 def wilson(successes: int, trials: int) -> tuple[float, float]:

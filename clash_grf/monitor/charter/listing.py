@@ -15,7 +15,7 @@ from clash_grf.monitor.charter.record import (
     parts_of,
 )
 from clash_grf.report import charter_text
-from clash_grf.report.text import joined, table, wrapped
+from clash_grf.report.text import joined, section, table, wrapped
 from clash_grf.report.wording import verdict_word
 
 
@@ -85,9 +85,7 @@ def listing(charter: Charter, record: CharterRecord) -> str:
             [f"The looks recorded in {path}:", *table(rows, {1, 2})],
             charter_text.by_look(verdicts),
             wrapped([charter_text.multiplicity(charter)]),
-            charter_text.section(
-                "Concerns at the latest look", charter_text.placed(latest)
-            ),
+            section("Concerns at the latest look", charter_text.placed(latest)),
             wrapped(said, "- "),
         ]
     )
