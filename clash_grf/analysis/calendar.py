@@ -13,7 +13,7 @@ from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.errors import DataError
 from clash_grf.data.arms import CONTROL, TREATED
 from clash_grf.data.cohort import Cohort
-from clash_grf.data.entries import Entries, whole_days
+from clash_grf.data.entries import Entries, day_numbers, whole_days
 from clash_grf.data.outcome_base import DAYS_IN
 from clash_grf.data.outcomes import Outcome
 from clash_grf.data.schedules import LookTime
@@ -68,7 +68,7 @@ class Calendar:
     def shown(self, day: float) -> datetime.date | float:
         if not self.dated:
             return day
-        days = np.floor(day * DAYS_IN[self.outcome.unit] + 1e-6)
+        days = day_numbers(np.array(day), self.outcome.unit)
         return EPOCH + datetime.timedelta(days=float(days))
 
     def may_reach(self, day: float) -> bool:

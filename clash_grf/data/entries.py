@@ -74,9 +74,14 @@ class Entries:
         return replace(trial, y=np.minimum(trial.y, count[trial.position]))
 
 
+def day_numbers(times: Floats, unit: str) -> Floats:
+    """The day since 1970 in which each time falls, allowing for rounding in `unit`."""
+    return np.floor(times * DAYS_IN[unit] + 1e-6)
+
+
 def whole_days(times: Floats, unit: str) -> Floats:
     """Times since 1970 in `unit`, moved back to the start of their days."""
-    return np.floor(times * DAYS_IN[unit] + 1e-6) / DAYS_IN[unit]
+    return day_numbers(times, unit) / DAYS_IN[unit]
 
 
 def read_entries(frame: pd.DataFrame, outcome: Outcome) -> Entries | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from clash_grf.core.errors import DataError
-from clash_grf.core.notes import warning
+from clash_grf.core.notes import Note, warning
 from clash_grf.data.schedules import as_time
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.record import Entry, Record
@@ -15,15 +15,29 @@ GIVE_A_REASON = "say why with reason= (--reason), which is recorded."
 
 
 def is_closed(plan: Plan, record: Record) -> bool:
-    """Whether the final look has been taken.
+    """Whether the final look has been taken."""
+    return any(was_final(plan, look["result"]) for look in record.looks)
+
+
+def was_final(plan: Plan, result: Entry) -> bool:
+    """Whether a recorded look ended the trial.
 
     0.1.0, which stored no verdict, called an open-ended trial's first look final. The
     bound did not depend on that, so such a trial can go on.
     """
-    return any(
-        result["final"] and ("verdict" in result or not plan.open_ended)
-        for result in (look["result"] for look in record.looks)
+    return result["final"] and ("verdict" in result or not plan.open_ended)
+
+
+def not_latest(number: int, latest: int) -> Note:
+    return warning(
+        "not-latest",
+        f"These are the data of look {number}, and this is its recorded result. The "
+        f"latest look is look {latest}.",
     )
+
+
+def reason_given(reason: str) -> Note:
+    return Note(f"The reason given for this look: {reason}")
 
 
 def check_progress(cut: Cut, last: Entry) -> None:

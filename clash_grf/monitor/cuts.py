@@ -21,8 +21,8 @@ from clash_grf.core.spec import settings
 from clash_grf.data import columns
 from clash_grf.data.cohort import read_cohort, read_covariates
 from clash_grf.data.covariates import Covariate
+from clash_grf.data.entries import day_numbers
 from clash_grf.data.frames import find_column
-from clash_grf.data.outcome_base import DAYS_IN
 from clash_grf.data.ratio import Ratio
 from clash_grf.data.schedules import LookTime, as_time
 from clash_grf.data.survival import ROUNDING
@@ -110,8 +110,7 @@ class Cut:
         cutoff = as_time("as_of", day)
         if not isinstance(cutoff, datetime.date):
             return times <= cutoff + ROUNDING
-        days = times * DAYS_IN[self.plan.outcome.unit]
-        return np.floor(days + 1e-6) <= (cutoff - EPOCH).days
+        return day_numbers(times, self.plan.outcome.unit) <= (cutoff - EPOCH).days
 
     @cached_property
     def _baseline(self) -> Words:

@@ -6,6 +6,7 @@ import textwrap
 
 from clash_grf.analysis.result import verdict_of
 from clash_grf.core.printing import WIDTH, percent
+from clash_grf.monitor.changes import was_final
 from clash_grf.monitor.enrolment import endings_of
 from clash_grf.monitor.record import Entry, Record
 from clash_grf.monitor.recorded_looks import stored_concerns, stored_tests
@@ -41,8 +42,7 @@ def listing(plan: Plan, record: Record) -> str:
 
 def _row(plan: Plan, look: Entry) -> tuple[str, ...]:
     result = look["result"]
-    # 0.1.0, which stored no verdict, closed an open-ended trial at its first look.
-    final = result["final"] and ("verdict" in result or not plan.open_ended)
+    final = was_final(plan, result)
     verdict = verdict_word(
         verdict_of(result["stop"], stored_concerns(plan, result)), final
     )

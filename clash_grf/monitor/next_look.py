@@ -114,5 +114,5 @@ def _annotated(
             "that."
         )
     if reason is not None:
-        notes.append(f"The reason given for this look: {reason}")
+        notes.append(changes.reason_given(reason))
     return replace(look, remarks=in_order(notes))

@@ -13,10 +13,11 @@ from clash_grf.analysis.scan_test import with_scan
 from clash_grf.analysis.stage_one import Refitted
 from clash_grf.analysis.untested import untested
 from clash_grf.core.errors import DataError
-from clash_grf.core.notes import Note, concern, warning
+from clash_grf.core.notes import Note, concern
 from clash_grf.data.accounting import Arm
 from clash_grf.data.schedules import as_time
 from clash_grf.look import Look
+from clash_grf.monitor.changes import not_latest
 from clash_grf.monitor.cuts import Cut
 from clash_grf.monitor.enrolment import Course
 from clash_grf.monitor.record import Entry, Record
@@ -99,14 +100,7 @@ def recorded(cut: Cut, record: Record, entry: Entry) -> Look:
     )
     notes = stored_notes(result)
     if number < len(record.looks):
-        notes.insert(
-            0,
-            warning(
-                "not-latest",
-                f"These are the data of look {number}, and this is its recorded "
-                f"result. The latest look is look {len(record.looks)}.",
-            ),
-        )
+        notes.insert(0, not_latest(number, len(record.looks)))
     return Look(
         plan=cut.plan,
         tests=stored_tests(cut.plan, result),

@@ -19,7 +19,7 @@ import clash_grf
 from clash_grf.analysis.result import Replay, Result
 from clash_grf.core.arrays import Floats
 from clash_grf.core.printing import percent
-from clash_grf.data.outcome_base import DAYS_IN
+from clash_grf.data.entries import day_numbers
 from clash_grf.report import design, endpoint, figures, page, participants, rendering
 from clash_grf.report.axes import BLUE, HEIGHT, axes
 from clash_grf.report.participants import Part
@@ -86,8 +86,7 @@ def entries(look: Result, entry: Floats | None) -> figures.Image | None:
         return None
     times: Any = np.sort(entry)
     if isinstance(look.as_of, datetime.date):
-        days = np.floor(times * DAYS_IN[look.plan.outcome.unit] + 1e-6)
-        times = days.astype("datetime64[D]")
+        times = day_numbers(times, look.plan.outcome.unit).astype("datetime64[D]")
     words = "The number of participants enrolled over time"
     return figures.image(partial(_draw_accrual, times), HEIGHT - 1, words)
 

@@ -20,7 +20,6 @@ from clash_grf.charter import Charter, CharterLook
 from clash_grf.core import progress
 from clash_grf.core.errors import DataError
 from clash_grf.core.executors import executor_for
-from clash_grf.core.notes import Note, warning
 from clash_grf.monitor import changes, next_look, recorded_looks
 from clash_grf.monitor.charter.record import (
     CharterRecord,
@@ -192,13 +191,9 @@ class _NextLook:
     ) -> CharterLook:
         latest, notes = len(self._record.looks), []
         if number < latest:
-            said = (
-                f"These are the data of look {number}, and this is its recorded "
-                f"result. The latest look is look {latest}."
-            )
-            notes.append(warning("not-latest", said))
+            notes.append(changes.not_latest(number, latest))
         if reason is not None:
-            notes.append(Note(f"The reason given for this look: {reason}"))
+            notes.append(changes.reason_given(reason))
         closed = self._record.closed(number)
         return CharterLook(
             self._charter,
