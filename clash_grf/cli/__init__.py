@@ -5,8 +5,6 @@ A command's module is imported only when it runs, so that help needs no pandas.
 
 from __future__ import annotations
 
-import re
-import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,8 +13,6 @@ from clash_grf.cli import streams
 from clash_grf.cli.parser import build_parser
 from clash_grf.cli.statuses import BAD_INPUT, INTERRUPTED, RAN
 from clash_grf.core.errors import ClashError
-
-_LIST = re.compile(r"-[\d.]+,")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,20 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
-def _with_signs_attached(arguments: Sequence[str] | None) -> list[str]:
-    """`--missing -99,999` as one word, or argparse would take the list for a flag."""
-    words: list[str] = []
-    for word in sys.argv[1:] if arguments is None else arguments:
-        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and _LIST.match(word):
-            words[-1] += f"={word}"
-        else:
-            words.append(word)
-    return words
-
-
 def _run(arguments: Sequence[str] | None) -> int:
     try:
-        options = build_parser().parse_args(_with_signs_attached(arguments))
+        options = build_parser().parse_args(arguments)
     except SystemExit:
         return RAN  # It has shown the help or the version. Mistakes are PlanErrors.
     module, function = options.run

@@ -7,11 +7,11 @@ from argparse import Namespace
 from typing import Any
 
 from clash_grf.analysis.stage_one import Refitted
+from clash_grf.charter import CharterLook
 from clash_grf.cli import streams
 from clash_grf.cli.analysis import deliver, needs_forests
 from clash_grf.cli.flags import given
 from clash_grf.cli.inputs import plan_of, trial_data
-from clash_grf.charter import CharterLook
 from clash_grf.cli.outputs import check_outputs
 from clash_grf.cli.statuses import BAD_INPUT, RAN
 from clash_grf.core.errors import DataError
@@ -24,7 +24,7 @@ def look(options: Namespace) -> int:
     monitor = Monitor(plan_of(options), options.record)
     check_outputs(options)
     found = monitor.look(
-        _data(monitor, options),
+        trial_data(monitor.plan, options),
         keep_forests=needs_forests(monitor.plan, options),
         **given(options, ["as_of", "reason", "final", "workers", "progress"]),
     )
@@ -50,7 +50,8 @@ def status(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     monitor = _existing(options)
     found = monitor.verify(
-        _data(monitor, options), **given(options, ["look", "workers", "progress"])
+        trial_data(monitor.plan, options),
+        **given(options, ["look", "workers", "progress"]),
     )
     _show(found, options)
     return RAN if found.agrees else BAD_INPUT
@@ -58,7 +59,7 @@ def verify(options: Namespace) -> int:
 
 def end_enrolment(options: Namespace) -> int:
     monitor = _existing(options)
-    data = _data(monitor, options)
+    data = trial_data(monitor.plan, options)
     ending = monitor.end_enrolment(options.group, data, reason=options.reason)
     streams.show(textwrap.fill(str(ending), WIDTH))
     return RAN
@@ -78,10 +79,6 @@ def _existing(options: Namespace) -> Monitor:
             "`clash-grf look` creates it."
         )
     return monitor
-
-
-def _data(monitor: Monitor, options: Namespace) -> Any:
-    return trial_data(monitor.plan, options)
 
 
 def _show(result: Any, options: Namespace) -> None:

@@ -189,7 +189,7 @@ class _Parser(ArgumentParser):
 class _CommandParser(_Parser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        # Otherwise `--effect -0.1,0` is taken for two flags.
+        # Otherwise the list in `--effect -0.1,0` or `--missing -99,U` is a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

@@ -14,11 +14,10 @@ from clash_grf.data.censoring import suggests_censoring
 from clash_grf.data.choices import known_levels
 from clash_grf.data.covariates import Covariate, Covariates
 from clash_grf.data.frames import find_column, label_of
-from clash_grf.data.identifiers import names_a_participant, names_a_place
+from clash_grf.data.identifiers import names_an_identifier
 from clash_grf.files.levels import FEW_LEVELS
 from clash_grf.files.spellings import folded
 
-_IDENTIFIER = re.compile(r".*[ _.-]id")
 _ADAM_ARM = re.compile(r"(act)?arm(cd|n)?|trt(\d\d|seq)?[pa]n?|tr(\d\d|t)[pa]g\d+n?")
 #: ADaM's names for treatment, disposition, visits, adverse events and results.
 _ADAM_LATER = re.compile(
@@ -37,18 +36,13 @@ _EARLIER = re.compile(
 _FEWEST_ROWS = 40
 
 
-def baseline_columns(
-    frame: pd.DataFrame, treatment: Hashable | None, outcomes: Sequence[Hashable] = ()
-) -> list[Hashable]:
-    """The columns to propose as covariates. Only the user can know that they are."""
-    unfit = unfit_columns(frame, treatment, outcomes)
-    return [name for name in frame.columns if name not in unfit]
-
-
 def unfit_columns(
     frame: pd.DataFrame, treatment: Hashable | None, outcomes: Sequence[Hashable] = ()
 ) -> dict[Hashable, str]:
-    """Every other column, with the reason in a few words."""
+    """The columns not to propose as covariates, each with the reason in a few words.
+
+    Only the user can know that the others date from before randomisation.
+    """
     roles = {folded(name): "the outcome" for name in outcomes}
     roles |= {} if treatment is None else {folded(treatment): "the arm"}
     present = set(map(folded, frame.columns))
@@ -78,9 +72,7 @@ def unfit_columns(
 
 def _by_name(frame: pd.DataFrame, name: Hashable, present: set[str]) -> str | None:
     key, label = folded(name), label_of(frame, name)
-    if names_a_participant(name) and key != "studyid":
-        return "an identifier"
-    if _IDENTIFIER.fullmatch(key) and not names_a_place(name):
+    if names_an_identifier(name):
         return "an identifier"
     if suggests_censoring(name, None):
         return "marks censoring"

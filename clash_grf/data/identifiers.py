@@ -33,6 +33,7 @@ _NAMES = [
     re.compile("(record|study|case|rand|randomi[sz]ation)(id|no|number)"),
     re.compile("id"),
 ]
+_ANY_ID = re.compile(r".*[ _.-]id")
 _PLACE = re.compile(
     "site|cent(er|re)|hosp|clinic|practice|country|region|school|village|house|famil|"
     "cluster|study|trial|zip|postc|^inv"
@@ -58,6 +59,14 @@ def names_a_participant(name: Hashable) -> bool:
 def names_a_place(name: Hashable) -> bool:
     """Whether it is the name of something that participants share, such as a site."""
     return bool(_PLACE.search(folded(name)))
+
+
+def names_an_identifier(name: Hashable) -> bool:
+    """Whether it is the name of an id other than a site's or a study's."""
+    key = folded(name)
+    if names_a_participant(name) and key != "studyid":
+        return True
+    return bool(_ANY_ID.fullmatch(key)) and not names_a_place(name)
 
 
 def check_ids(series: pd.Series, used: Booleans) -> None:

@@ -55,10 +55,8 @@ def covariate_lines(
     keys = [folded(name) for name in wanted]
     rest = [name for name in frame.columns if folded(name) not in {*keys, *roles}]
     lines = [*comment(f"WARNING: {BEFORE_RANDOMISATION}"), "covariates = ["]
-    treatment, outcomes = None if arm is None else arm.name, () if y is None else [
-        y.name
-    ]
-    unfit = unfit_columns(frame, treatment, outcomes)
+    treatment = None if arm is None else arm.name
+    unfit = unfit_columns(frame, treatment, () if y is None else [y.name])
     for name in [*wanted, *rest]:
         about = unfit.get(name) or _summary(frame, name)
         chosen = folded(name) in keys if wanted else name not in unfit
