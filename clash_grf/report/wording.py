@@ -87,14 +87,17 @@ def notes(look: Result) -> list[str]:
 def history_notes(history: Replay, every: bool = True) -> list[str]:
     """Each note once, with the looks that it belongs to unless that is all.
 
-    Without `every`, a note of an earlier look alone is kept only if it warns.
+    A concern that still stands is left to the verdict. Without `every`, a note of an
+    earlier look alone is kept only if it warns.
     """
+    standing = {concern.line for concern in history.looks[-1].concerns}
     latest = history.looks[-1].notes
     warnings = {n.line for k in history.looks for n in k.remarks if n.level != "info"}
     seen: dict[str, list[int]] = {}
     for look in history.looks:
-        for note in look.notes if look is not history.looks[-1] else notes(look):
-            seen.setdefault(note, []).append(look.number)
+        for note in look.notes:
+            if note not in standing:
+                seen.setdefault(note, []).append(look.number)
     placed = (
         note if len(at) == len(history.looks) else f"{note} (Look {spans(at)})"
         for note, at in seen.items()

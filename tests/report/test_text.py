@@ -146,3 +146,14 @@ def test_with_no_crossing_the_scan_says_what_is_ruled_out(delta, said):
         f"10% of participants is harmed by more than {look.scan.ruled_out.harm:.3g}."
     )
     assert limit in flat(look) and said in flat(look)
+
+
+def test_a_history_gives_a_concern_once_and_keeps_one_that_has_passed():
+    data = frame(1200).assign(blank=np.nan)
+    design = plan(looks=[600, 1200], covariates=["x1", "blank"])
+    said = "No participant has a value of blank"
+    text = flat(design.replay(data))
+    assert text.count(said) == 1 and f"Concerns at the latest look: - {said}" in text
+    data.loc[data.index[600:], "blank"] = 1.0
+    text = flat(design.replay(data))
+    assert text.count(said) == 1 and f"WARNING: {said}" in text
