@@ -65,7 +65,7 @@ def _beyond_the_stop(trial: Trial, found: Found, weight: Floats) -> float:
 
 
 def _said(trial: Trial, found: Found, stopped: bool, wild: int) -> str:
-    if trial.event is not None or (trial.kind == "binary" and trial.exposure is None):
+    if trial.event is not None or trial.measures_risk:
         event = trial.y == 1 if trial.event is None else trial.event
         seen = f"the event occurred in {counts_by_arm(trial, event, found.inside)}"
         if trial.event is not None:
