@@ -64,7 +64,7 @@ def take_look(
         futility = plan.futility.advise(by_all, schedule, plan.efficacy)
 
     decided = {name: test.decide(parts.rule, schedule) for name, test in tests.items()}
-    scan = scan_test(plan, trial, schedule, plan.seed)
+    scan = scan_test(plan, snapshot, schedule, plan.seed)
     found = scan.result if scan else None
     decided = with_scan(decided, found)
     notes = [
@@ -185,7 +185,9 @@ def planned_snapshots(timeline: Timeline) -> tuple[list[Snapshot], tuple[str, ..
             break
     if reached and end - reached[-1] <= ROUNDING:
         return snapshots, ()
-    if not ends_early(planned, len(reached), end) or any(s.fraction >= 1 for s in snapshots):
+    if not ends_early(planned, len(reached), end) or any(
+        s.fraction >= 1 for s in snapshots
+    ):
         return snapshots, (GO_ON,)
     last = timeline.snapshot()
     if planned:

@@ -11,6 +11,7 @@ import numpy as np
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.harmed import delta_on_effect_scale
+from clash_grf.analysis.timeline import Snapshot
 from clash_grf.core.arrays import Floats
 from clash_grf.core.notes import Note, concern
 from clash_grf.data.trial import Trial
@@ -44,9 +45,13 @@ class ScanTest:
 
     scan: Scan
     plan: Protocol
-    trial: Trial
+    snapshot: Snapshot
     schedule: Schedule
     seed: int
+
+    @property
+    def trial(self) -> Trial:
+        return self.snapshot.trial
 
     @cached_property
     def _scanner(self) -> Scanner | NoSignal:
@@ -60,7 +65,7 @@ class ScanTest:
             signal = replace(signal, hazards=found.unit_slope is None)
         elif found.unit_slope is not None:
             signal = Signal(found.value, found.unit_slope, scale_of(self.trial))
-        signal = replace(signal, at_risk=time_at_risk(self.trial, found))
+        signal = replace(signal, at_risk=time_at_risk(self.snapshot, found))
         setting = (parts.rule, self.schedule, self.seed)
         return Scanner(self.scan, self.trial, signal, found.slope, *setting)
 
@@ -107,21 +112,25 @@ class ScanTest:
         return scanner.ruled_out(signal, delta if reached else None)
 
 
-def time_at_risk(trial: Trial, found: Residuals) -> Floats | None:
-    """The exposure or the expected events that residuals grow with, if any."""
+def time_at_risk(snapshot: Snapshot, found: Residuals) -> Floats | None:
+    """What residuals grow with, where one arm can have more of it than the other.
+
+    That is the expected events, the exposure, or with missing outcomes a known one.
+    """
+    trial, missing = snapshot.trial, snapshot.treated.missing + snapshot.control.missing
     if trial.event is not None and found.unit_slope is None:
         return np.maximum(trial.event + trial.sign * found.value, 0)
-    return None if trial.exposure is None else found.slope
+    return found.slope if missing or trial.exposure is not None else None
 
 
 def scan_test(
-    plan: Protocol, trial: Trial, schedule: Schedule, seed: int
+    plan: Protocol, snapshot: Snapshot, schedule: Schedule, seed: int
 ) -> ScanTest | None:
     """The plan's scan, if it has one, and covariates to scan."""
     scan = plan.method.subgroups
     if scan is None or not plan.covariates:
         return None
-    return ScanTest(scan, plan, trial, schedule, seed)
+    return ScanTest(scan, plan, snapshot, schedule, seed)
 
 
 def with_scan(

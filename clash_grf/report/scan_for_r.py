@@ -35,7 +35,7 @@ def scan_contents(look: Result) -> dict[str, Any] | None:
         "rule": labels.texts([first.rule]),
         "conditions": conditions,
         "residual": found.value,
-        "at_risk": time_at_risk(trial, found),
+        "at_risk": time_at_risk(look.snapshot, found),
         "floored": has_heavy_tails(trial, found.value),
     }
 

@@ -105,7 +105,7 @@ class _Run:
             plan = with_tuned_rules(comparator.plan, snapshot.trial)
             rule, scan = plan.parts.rule, None
             if comparator.baseline is None:
-                scan = scan_test(plan, snapshot.trial, schedule, self.seed)
+                scan = scan_test(plan, snapshot, schedule, self.seed)
             # The scan comes first, since a look at which it crosses needs no forest.
             if scan and scan.stops() or any(t.stops(rule, schedule) for t in tests):
                 stopped = len(earlier)

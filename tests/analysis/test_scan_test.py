@@ -299,6 +299,20 @@ def test_less_time_at_risk_neither_mimics_nor_hides_harm(name, treated):
         assert found.effect.estimate == pytest.approx(1.5, abs=0.25)
 
 
+def test_controls_missing_at_random_neither_mimic_nor_hide_harm():
+    def scan(seed, harm=0.0, size=6000):
+        rng = np.random.default_rng(seed)
+        d, age = rng.integers(0, 2, size), rng.integers(0, 5, size)
+        y = rng.normal(size=size) + (age % 4 == 0) + harm * d * (age == 0)
+        y[(d == 0) & (rng.random(size) < 0.3)] = np.nan
+        made = plan(covariates=["age"], learner=cg.Linear())
+        return made.analyze(pd.DataFrame({"d": d, "age": age, "y": y})).scan
+
+    assert np.median([scan(seed).p_value for seed in range(10)]) > 0.15
+    found = scan(0, harm=0.5).groups[0]
+    assert found.effect.estimate == pytest.approx(0.5, abs=0.15)
+
+
 def test_nothing_is_ruled_out_in_a_group_that_lacks_an_arm():
     data = frame(1200).assign(site=np.arange(1200) // 50)
     data = data.assign(d=data.site % 2, rural=data.site.isin([0, 2, 4]))
