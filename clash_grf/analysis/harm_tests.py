@@ -11,6 +11,7 @@ from clash_grf.analysis.stage_one import pooled, weighted
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import Note
 from clash_grf.data.trial import Trial
+from clash_grf.estimators.base import Weighting
 from clash_grf.learners.crossfit.folds import CrossFit
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.rules.base import Rule, Schedule
@@ -91,12 +92,18 @@ class HarmTest:
 
 
 def harm_tests(
-    plan: Protocol, trial: Trial, fit: Callable[[], CrossFit]
+    plan: Protocol,
+    trial: Trial,
+    fit: Callable[[], CrossFit],
+    weights: Weighting | None = None,
 ) -> dict[str, HarmTest]:
-    """The method's tests, by name. `fit` gives Stage 1 to those that need it."""
+    """The method's tests, by name. `fit` gives Stage 1 to those that need it.
+
+    `weights` are the weighted test's, where the caller has them already.
+    """
     evidence = plan.parts.estimator.evidence
     measures = {
-        "weighted": lambda: evidence(trial, weighted(plan, trial, fit())),
+        "weighted": lambda: evidence(trial, weights or weighted(plan, trial, fit())),
         "pooled": lambda: evidence(trial, pooled(plan, trial, fit())),
     }
     if not plan.covariates:

@@ -50,7 +50,8 @@ def take_look(
     """Stage 2 on the data of `snapshot`, whose Stage 1 is `fit`."""
     trial, schedule = snapshot.trial, schedule_of(snapshot, earlier)
     as_given, plan = plan, with_tuned_rules(plan, trial)
-    parts, tests = plan.parts, harm_tests(plan, trial, lambda: fit)
+    parts, weights = plan.parts, weighted(plan, trial, fit)
+    tests = harm_tests(plan, trial, lambda: fit, weights)
     by_all = tests["pooled"].evidence
 
     efficacy = group_benefit = futility = None
@@ -84,7 +85,7 @@ def take_look(
         versions=versions(parts.learner if plan.covariates else None),
         earlier=tuple(earlier),
         snapshot=snapshot,
-        stage_one=StageOne(fit, weighted(plan, trial, fit).weight),
+        stage_one=StageOne(fit, weights.weight),
         scan=found,
     )
     return checked(look, by_all, schedule)

@@ -17,7 +17,7 @@ from clash_grf.data.covariates import Covariate, Covariates
 from clash_grf.data.frames import as_frame, find_column
 from clash_grf.learners.crossfit import folds
 from clash_grf.learners.forest import diagnostics
-from clash_grf.learners.weights import harm_weights
+from clash_grf.learners.weights import harm_probability
 
 _KEEP = "Take the look with keep_forests=True"
 
@@ -42,9 +42,7 @@ def predict(look: Result, data: Any) -> pd.DataFrame:
     ]
     tau = trial.sign * np.mean([answer.tau for answer in answers], axis=0)
     se = np.mean([answer.se for answer in answers], axis=0)
-    chance = np.where(
-        np.isnan(tau + se), np.nan, harm_weights(tau, se, look.plan.delta)
-    )
+    chance = harm_probability(tau, se, look.plan.delta)
     return pd.DataFrame({"tau": tau, "se": se, "harm_probability": chance}, frame.index)
 
 

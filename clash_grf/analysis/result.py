@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from clash_grf.analysis.harm_tests import StoppingTest
@@ -20,7 +19,7 @@ from clash_grf.core.notes import Note
 from clash_grf.core.spec import settings
 from clash_grf.data.accounting import Arm
 from clash_grf.learners.base import forest_of
-from clash_grf.learners.weights import harm_weights
+from clash_grf.learners.weights import harm_probability
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.rules import Advice
 from clash_grf.subgroups.scan.result import ScanResult
@@ -209,13 +208,10 @@ class Result:
         """
         trial, effects = self.snapshot.trial, self.stage_one.fit.effects
         tau = trial.sign * effects.tau
-        probability = harm_weights(tau, effects.se, self.plan.delta)
         columns = {
             "tau": tau,
             "se": effects.se,
-            "harm_probability": np.where(
-                np.isnan(tau + effects.se), np.nan, probability
-            ),
+            "harm_probability": harm_probability(tau, effects.se, self.plan.delta),
             "weight": self.stage_one.weight,
             "fold": self.stage_one.fit.fold,
         }

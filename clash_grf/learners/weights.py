@@ -55,6 +55,11 @@ def harm_weights(tau: ArrayLike, se: ArrayLike, delta: float) -> Any:
     return weights
 
 
+def harm_probability(tau: Floats, se: Floats, delta: float) -> Floats:
+    """`harm_weights` for a table of effects, with NaN where the effect is unknown."""
+    return np.where(np.isnan(tau + se), np.nan, harm_weights(tau, se, delta))
+
+
 def _floats(values: ArrayLike) -> Floats:
     if isinstance(values, pd.Series):
         return values.to_numpy(float, na_value=np.nan)

@@ -31,8 +31,10 @@ class Method(Spec):
             catches a small harm to everyone. From 0 up to, but not, 1. With a scan, it
             is a share of what the scan leaves.
         adjusted: Whether the residuals of a GLM, Cox or RMST allow for the plan's
-            covariates, as those of the mean difference always do. That guards against
-            missing outcomes and dropout that depend on the covariates.
+            covariates. That guards against missing outcomes and dropout that depend on
+            the covariates. The mean difference ignores this setting: it is adjusted
+            wherever Stage 1 supplies a baseline, as `Strata`, `Linear` and a forest
+            under `LeaveOneOut()` do.
         subgroups: `Scan()`, to test every simple group as well, at its share of alpha.
     """
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.core.evidence import Z_95
 from clash_grf.subgroups.effects import Effect
 from clash_grf.subgroups.scan.crossing import Crossing
 from clash_grf.subgroups.scan.result import ArmSummary, ScannedGroup
@@ -15,8 +16,6 @@ from clash_grf.subgroups.scan.searched import Searched
 
 #: The most groups that are named as crossed, and the number shown where fewer did.
 MOST_NAMED, SHOWN = 10, 5
-
-_Z_95 = 1.959963984540054
 
 
 def strongest(
@@ -95,7 +94,7 @@ def _described(
         share=float(inside.mean()),
         treated=ArmSummary.of(trial, inside & (trial.treated == 1)),
         control=ArmSummary.of(trial, inside & (trial.treated == 0)),
-        effect=Effect(effect(z), se, (effect(z - _Z_95), effect(z + _Z_95))),
+        effect=Effect(effect(z), se, (effect(z - Z_95), effect(z + Z_95))),
         z=z,
         bound=bound,
         crossed=bool(crossing.crossed[group]),
