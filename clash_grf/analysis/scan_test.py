@@ -133,6 +133,10 @@ def scan_test(
     return ScanTest(scan, plan, snapshot, schedule, seed)
 
 
+class StrongestGroup(StoppingTest):
+    """The scan among a look's tests. Its `details` have its p-value and its level."""
+
+
 def with_scan(
     tests: Mapping[str, StoppingTest], scan: ScanResult | None
 ) -> dict[str, StoppingTest]:
@@ -141,7 +145,7 @@ def with_scan(
         return dict(tests)
     first = scan.strongest[0] if scan.strongest else None
     z = first.z if first else 0.0
-    test = StoppingTest(
+    test = StrongestGroup(
         estimate=first.effect.estimate if first else None,
         se=first.effect.se if first else None,
         z=z,

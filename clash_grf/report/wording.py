@@ -10,6 +10,7 @@ from typing import Any
 
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.result import Replay, Result
+from clash_grf.analysis.scan_test import StrongestGroup
 from clash_grf.core.notes import Note
 from clash_grf.core.printing import capital, figure, percent
 from clash_grf.protocol.protocol import Protocol
@@ -243,10 +244,10 @@ def status(test: StoppingTest) -> str:
 def compared(test: StoppingTest) -> tuple[str, str]:
     """The statistic and its bound, with enough digits to tell them apart.
 
-    The scan, which alone has a level, is decided by its p-value.
+    The scan is decided by its p-value.
     """
     lead, digits, statistic, bound = "", 3, test.statistic, test.bound
-    if "level" in test.details:
+    if isinstance(test, StrongestGroup):
         lead, digits = "p=", 2
         statistic, bound = float(test.details["p_value"]), float(test.details["level"])
         bound = bound or math.inf

@@ -19,7 +19,7 @@ class Means(cg.Estimator):
 
 class Fixed(cg.Rule):
     def decide(self, evidence, schedule, alpha):
-        return cg.Decision(evidence.z, 3.0, evidence.z >= 3)
+        return cg.Decision(evidence.z, 3.0, evidence.z >= 3, None, {"level": "fixed"})
 
 
 class MyForest(cg.CausalForest):
@@ -32,6 +32,7 @@ def test_one_method_is_all_that_a_derived_part_needs():
     plain = cases.plan(learner=cases.SplitOnX1(), method=folds)
     look = plan.analyze(cases.data())
     assert (look.z, look.bound) == (plain.analyze(cases.data()).z, 3)
+    assert "3.00" in repr(look)
 
 
 def test_a_plan_holds_the_very_objects_that_it_was_given():
