@@ -12,7 +12,7 @@ def visits():
     """Two rows a person, of which `WHERE` keeps `people()`."""
     early = people(seed=1).assign(visit="Week 4", safe="Y")
     late = people().assign(visit="Week 12", safe="Y")
-    rows = pd.concat([early, late, late[:5].assign(safe=None)]).sort_index(
+    rows = pd.concat([early, late, late[:5].drop(columns="safe")]).sort_index(
         kind="stable"
     )
     return rows.rename_axis("patient").reset_index()

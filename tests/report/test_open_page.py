@@ -35,7 +35,7 @@ def trial(size=900):
 
 def shuffled(data, column="d", seed=0):
     return data.assign(
-        **{column: np.random.default_rng(seed).permutation(data[column])}
+        **{column: np.random.default_rng(seed).permutation(data[column].tolist())}
     )
 
 
