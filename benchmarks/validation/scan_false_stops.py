@@ -12,7 +12,7 @@ from benchmarks.validation.false_stops import Cell, estimator_cells, hard_cells
 from benchmarks.validation.saved import forest
 from benchmarks.validation.study import plan, rate, run
 
-RUNS = 300
+RUNS = 400
 
 THREE = ["x1", "x2", "x3"]
 

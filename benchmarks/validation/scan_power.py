@@ -13,7 +13,7 @@ from benchmarks.validation.study import interim, plan, rate, run
 RUNS, TREES = 400, 100
 
 #: The published method grows five forests a look, so it has only the first runs.
-PAPER_RUNS = 30
+PAPER_RUNS = 50
 
 
 def slope(size: int, rng: np.random.Generator) -> pd.DataFrame:
