@@ -56,7 +56,9 @@ def plan_of(options: Namespace) -> cg.Plan | cg.Charter:
     def threaded(each: Any) -> Any:
         return replace(each, learner=with_threads(each.learner, options.threads))
 
-    return with_plans(plan, threaded) if isinstance(plan, cg.Charter) else threaded(plan)
+    return (
+        with_plans(plan, threaded) if isinstance(plan, cg.Charter) else threaded(plan)
+    )
 
 
 def refuse(options: Namespace, names: Iterable[str], when: str) -> None:

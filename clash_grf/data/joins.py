@@ -50,7 +50,9 @@ class Joined:
             return self
         frame, index = self.frame.iloc[:kept], self.frame.index
         origins.remember(frame, lambda position: origins.row_name(index, position))
-        return replace(self, frame=frame, rows=self.rows[:kept], found=self.found[:kept])
+        return replace(
+            self, frame=frame, rows=self.rows[:kept], found=self.found[:kept]
+        )
 
 
 class Participants:

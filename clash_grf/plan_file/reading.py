@@ -16,7 +16,14 @@ from clash_grf.charter import Charter
 from clash_grf.core.errors import DataError, PlanError, did_you_mean, listed
 from clash_grf.files.decoding import to_utf8
 from clash_grf.plan import Plan
-from clash_grf.plan_file.parts import ENDPOINT_OUTCOME, FORMAT_VERSION, NONE, TYPES, UNSAFE, class_named
+from clash_grf.plan_file.parts import (
+    ENDPOINT_OUTCOME,
+    FORMAT_VERSION,
+    NONE,
+    TYPES,
+    UNSAFE,
+    class_named,
+)
 from clash_grf.protocol.endpoint import Endpoint
 from clash_grf.protocol.method import NAMED
 
@@ -57,7 +64,9 @@ def _charter(values: dict[str, Any], file: str) -> Charter:
     """The keys of these three tables are the user's own names, and not settings."""
     ready = {k: values[k] for k in ("treated", "allocation") if k in values}
     tables = values["endpoints"]
-    if not isinstance(tables, dict) or not all(type(t) is dict for t in tables.values()):
+    if not isinstance(tables, dict) or not all(
+        type(t) is dict for t in tables.values()
+    ):
         raise PlanError(
             f"In {file}: give each endpoint a table under its own name, such as "
             "[endpoints.bleeding], with its delta and outcome."
@@ -118,7 +127,9 @@ def _located(file: str, table: str) -> Iterator[None]:
         ) from None
 
 
-def _made(kind: Any, values: dict[str, Any], file: str, table: str, **ready: Any) -> Any:
+def _made(
+    kind: Any, values: dict[str, Any], file: str, table: str, **ready: Any
+) -> Any:
     """An instance of `kind`, from a table's keys and any arguments that are `ready`."""
     with _located(file, table):
         _check_keys(kind, values, table)

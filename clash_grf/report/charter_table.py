@@ -49,7 +49,10 @@ def _figures(look: Result) -> dict[str, Any]:
         figures |= {f"n_{role}": arm.n, f"mean_{role}": arm.mean}
         figures[f"events_{role}"] = arm.events
     figures |= {"estimate": look.pooled.estimate, "se": look.pooled.se}
-    figures |= {"statistic": look.tests[name].statistic, "bound": look.tests[name].bound}
+    figures |= {
+        "statistic": look.tests[name].statistic,
+        "bound": look.tests[name].bound,
+    }
     return {key: value for key, value in figures.items() if value is not None}
 
 

@@ -127,7 +127,9 @@ class CharterResult:
     @property
     def worst_first(self) -> list[Key]:
         """The comparisons by verdict, and otherwise in the charter's order."""
-        return sorted(self.looks, key=lambda k: WORST_FIRST.index(self.looks[k].verdict))
+        return sorted(
+            self.looks, key=lambda k: WORST_FIRST.index(self.looks[k].verdict)
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
