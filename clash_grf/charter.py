@@ -20,6 +20,7 @@ from clash_grf.report import (
     charter_page,
     charter_table,
     charter_text,
+    page,
 )
 
 
@@ -139,14 +140,22 @@ class CharterLook(CharterResult):
         """Write the table of `to_frame`, and return the file's path."""
         return charter_table.to_csv(self, path)
 
-    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        blinded: bool = False,
+        data_cut: page.DataCut = None,
+    ) -> Path:
         """Write one self-contained page on all the comparisons, and return its path.
 
         Args:
             path: The file to write.
             blinded: Write the open report instead, for those who must stay blind.
+            data_cut: The date of the data cut, for the heading alone.
         """
-        return (charter_open_page if blinded else charter_page).to_html(self, path)
+        writer = charter_open_page if blinded else charter_page
+        return writer.to_html(self, path, data_cut)
 
     def _repr_html_(self) -> str:
         return charter_page.fragment(self)
@@ -179,14 +188,22 @@ class CharterHistory(CharterReplay):
             "notes": list(self.notes),
         }
 
-    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        blinded: bool = False,
+        data_cut: page.DataCut = None,
+    ) -> Path:
         """Write one self-contained page as of the last look, and return its path.
 
         Args:
             path: The file to write.
             blinded: Write the open report instead, for those who must stay blind.
+            data_cut: The date of the data cut, for the heading alone.
         """
-        return (charter_open_page if blinded else charter_page).to_html(self, path)
+        writer = charter_open_page if blinded else charter_page
+        return writer.to_html(self, path, data_cut)
 
     def _repr_html_(self) -> str:
         return charter_page.fragment(self)

@@ -71,7 +71,13 @@ class History(Replay):
         """
         return looks_plot.plot(self.looks[-1], ax)
 
-    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        blinded: bool = False,
+        data_cut: page.DataCut = None,
+    ) -> Path:
         """Write one self-contained page, and return its path.
 
         It describes the harmed group as of the latest look that crossed.
@@ -80,8 +86,9 @@ class History(Replay):
             path: The file to write.
             blinded: Write the open report instead, as of the last look. A replay that
                 `until_stop` ended early gives the stop away by where it ends.
+            data_cut: The date of the data cut, for the heading alone.
         """
-        return (open_page if blinded else page).to_html(self, path)
+        return (open_page if blinded else page).to_html(self, path, data_cut)
 
     def _repr_html_(self) -> str:
         return page.fragment(self)

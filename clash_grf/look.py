@@ -159,7 +159,13 @@ class Look(Result):
         """
         return plots.plot_survival(self, ax)
 
-    def to_html(self, path: str | os.PathLike[str], *, blinded: bool = False) -> Path:
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        blinded: bool = False,
+        data_cut: page.DataCut = None,
+    ) -> Path:
         """Write one self-contained page, and return its path.
 
         The closed report has the verdict, the results by arm, the harmed group, the
@@ -169,8 +175,9 @@ class Look(Result):
             path: The file to write.
             blinded: Write the open report instead, for those who must stay blind:
                 accrual, baseline, completeness and pooled outcomes, and no verdict.
+            data_cut: The date of the data cut, for the heading alone.
         """
-        return (open_page if blinded else page).to_html(self, path)
+        return (open_page if blinded else page).to_html(self, path, data_cut)
 
     def to_csv(self, path: str | os.PathLike[str]) -> Path:
         """Write a line for each participant used, and return the file's path.

@@ -18,11 +18,13 @@ from clash_grf.plan import Plan
 from clash_grf.report import charter_text
 
 #: How each flag writes a result to its path.
-_WRITERS: dict[str, Callable[[Any, str], object]] = {
-    "report": lambda result, path: result.to_html(path),
-    "open_report": lambda result, path: result.to_html(path, blinded=True),
-    "csv": lambda result, path: result.to_csv(path),
-    "save_for_r": lambda result, path: result.save_for_r(path),
+_WRITERS: dict[str, Callable[[Any, Namespace], object]] = {
+    "report": lambda found, o: found.to_html(o.report, data_cut=o.data_cut),
+    "open_report": lambda found, o: found.to_html(
+        o.open_report, blinded=True, data_cut=o.data_cut
+    ),
+    "csv": lambda found, o: found.to_csv(o.csv),
+    "save_for_r": lambda found, o: found.save_for_r(o.save_for_r),
 }
 
 
@@ -81,7 +83,7 @@ def deliver(result: Any, options: Namespace) -> int:
     else:
         streams.show(result)
     for name, path in given(options, _WRITERS).items():
-        _WRITERS[name](result, path)
+        _WRITERS[name](result, options)
         streams.tell(f"Wrote {path}.")
     if result.verdict == "stop" and options.fail_on_stop:
         return CROSSED

@@ -102,6 +102,7 @@ RESULTS: Flags = {
     "fail_on_review": (bool, None, "exit with status 4 if the verdict is review"),
     "report": ("FILE", str, "write the closed report, a self-contained HTML page"),
     "open_report": ("FILE", str, "write the report for those who must stay blind"),
+    "data_cut": ("DATE", str, "the date of the data cut, for the reports' heading"),
 }
 ONE_LOOK: Flags = {
     **RESULTS,

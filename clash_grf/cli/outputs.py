@@ -19,6 +19,11 @@ _PRECIOUS = (".toml", ".json", ".jsonl")
 
 def check_outputs(options: Namespace) -> None:
     """Refuse an output that cannot be written, or that would destroy an input."""
+    if given(options, ["data_cut"]) and not given(options, ["report", "open_report"]):
+        raise DataError(
+            "--data-cut only dates a report, so add --report or --open-report. To "
+            "leave out what came after a day, use --as-of."
+        )
     taken = given(options, _INPUTS)
     for name, place in given(options, _OUTPUTS).items():
         for other, used in taken.items():

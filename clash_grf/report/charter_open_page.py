@@ -14,12 +14,23 @@ from clash_grf.analysis.charter.result import CharterReplay, CharterResult
 from clash_grf.analysis.result import Result
 from clash_grf.data.covariates import Covariates
 from clash_grf.data.trial import Trial
-from clash_grf.report import charter_page, design, endpoint, open_page, participants
+from clash_grf.report import (
+    charter_page,
+    design,
+    endpoint,
+    open_page,
+    page,
+    participants,
+)
 from clash_grf.report.participants import Part
 from clash_grf.report.tables import Table
 
 
-def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) -> Path:
+def to_html(
+    found: CharterResult | CharterReplay,
+    path: str | os.PathLike[str],
+    data_cut: page.DataCut,
+) -> Path:
     """Write the open report, and return its path."""
     result = charter_page.results_of(found)[-1]
     charter, parts, image = result.charter, [], None
@@ -37,7 +48,7 @@ def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) 
     fullest = sorted(parts, key=lambda part: -len(part.trial))[:1]
     # Whether a comparison has reached its end depends on the size of its arm.
     size = sum(len(part.trial) for part in fullest)
-    heading = charter_page.heading(open_page.OPEN, result, False, size)
+    heading = charter_page.heading(open_page.OPEN, result, False, size, data_cut)
     return open_page.write(
         path,
         heading if fullest else heading | {"size": "No pooled figures"},

@@ -32,7 +32,11 @@ from clash_grf.report.tables import Table
 Panel = tuple[Measure, list[forest_plot.Line]]
 
 
-def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) -> Path:
+def to_html(
+    found: CharterResult | CharterReplay,
+    path: str | os.PathLike[str],
+    data_cut: page.DataCut,
+) -> Path:
     """Write the closed report, and return its path."""
     results, summary = results_of(found), _summary(found)
     last = results[-1]
@@ -46,12 +50,13 @@ def to_html(found: CharterResult | CharterReplay, path: str | os.PathLike[str]) 
     plain = {k: map(wording.without_options, said) for k, said in concerns.items()}
     sections = [_section(last, k, look) for k, look in shown.items() if k not in calm]
     _explain_once([each["results"] for each in sections if each["results"]])
+    size = sum(len(part.trial) for part in fullest)
     board = page.for_board(summary["concerns"], summary["notes"])
     return rendering.write(
         path,
         "charter.html",
         **summary | board | {"concerns": _placed(last, plain)},
-        heading=heading(page.CLOSED, last, final, sum(len(p.trial) for p in fullest)),
+        heading=heading(page.CLOSED, last, final, size, data_cut),
         forest=_forest_image(results),
         sections=sections,
         ruled_out=[
@@ -99,13 +104,15 @@ def named(result: CharterResult, name: str) -> str:
     return name
 
 
-def heading(kind: str, result: CharterResult, final: bool, size: int) -> dict[str, str]:
+def heading(
+    kind: str, result: CharterResult, final: bool, size: int, data_cut: page.DataCut
+) -> dict[str, str]:
     """What stands at the top of a charter's page."""
     return {
         "kind": kind,
         "title": result.charter.title or page.UNTITLED,
         "look": wording.which_look(result.charter.first_plan, result.number, final),
-        "cut": charter_text.as_of(result) or page.UNDATED,
+        "cut": page.cut(data_cut, charter_text.as_of(result)),
         "size": f"{size:,} participants",
     }
 

@@ -30,7 +30,9 @@ OPEN = "Open report: blinded"
 _MOST_STEPS = 1000
 
 
-def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
+def to_html(
+    found: Result | Replay, path: str | os.PathLike[str], data_cut: page.DataCut
+) -> Path:
     """Write the open report, and return its path."""
     look = found.looks[-1] if isinstance(found, Replay) else found
     missing = look.treated.missing + look.control.missing
@@ -38,7 +40,7 @@ def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
     followed = participants.follow_up(everyone, endpoint.time_unit(look))
     return write(
         path,
-        page.heading(OPEN, look.plan.title, look),
+        page.heading(OPEN, look, data_cut),
         design.schedule(look.plan),
         [(endpoint.name(look), followed)],
         participants.baseline(everyone),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,10 +24,15 @@ from clash_grf.report import (
 )
 
 CLOSED = "Closed report: unblinded"
-UNTITLED, UNDATED = "Monitoring for harm", "not dated"
+UNTITLED = "Monitoring for harm"
+
+#: The date of a data cut as its user states it.
+DataCut = datetime.date | str | None
 
 
-def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
+def to_html(
+    found: Result | Replay, path: str | os.PathLike[str], data_cut: DataCut
+) -> Path:
     """Write the closed report, and return its path.
 
     A history's groups are those of its latest look that crossed.
@@ -41,7 +47,7 @@ def to_html(found: Result | Replay, path: str | os.PathLike[str]) -> Path:
         path,
         "page.html",
         **summary | for_board(summary["concerns"], summary["notes"]),
-        heading=heading(CLOSED, last.plan.title, last),
+        heading=heading(CLOSED, last, data_cut),
         warnings=[
             wording.without_options(n) for n in last.remarks if n.level == "warning"
         ],
@@ -69,15 +75,26 @@ def fragment(found: Result | Replay) -> str:
     )
 
 
-def heading(kind: str, title: str | None, look: Result) -> dict[str, str]:
+def heading(kind: str, look: Result, data_cut: DataCut) -> dict[str, str]:
     """What stands at the top of every page."""
     return {
         "kind": kind,
-        "title": title or UNTITLED,
+        "title": look.plan.title or UNTITLED,
         "look": wording.which_look(look.plan, look.number, look.final),
-        "cut": wording.as_of(look) or UNDATED,
+        "cut": cut(data_cut, wording.as_of(look)),
         "size": wording.progress(look),
     }
+
+
+def cut(stated: DataCut, analysed: str | None) -> str:
+    """The data cut as it was stated, and the look's own date if that is another."""
+    if isinstance(stated, datetime.datetime):
+        stated = stated.date()
+    if not stated:
+        return analysed or "not dated"
+    if analysed in (None, str(stated)):
+        return str(stated)
+    return f"{stated} (analysed as of {analysed})"
 
 
 def for_board(concerns: Sequence[str], notes: Sequence[str]) -> dict[str, Any]:

@@ -139,6 +139,7 @@ def test_bad_input_is_one_line_and_status_2(run, line, words):
         ("--csv out --report out", "is also --report"),
         ("--report absent/r.html", "does not exist"),
         ("--report .", "is a folder"),
+        ("--data-cut 2026-03-31", "only dates a report"),
         ("--save-for-r 600.csv", "choose a new folder"),
     ],
 )

@@ -34,6 +34,17 @@ def test_separate_processes_equal_the_replay(run, cuts):
         assert numbers(json.loads(printed.stdout)) == numbers(expected)
 
 
+@pytest.mark.parametrize("command", ["analyze", "replay"])
+@pytest.mark.parametrize(
+    "given", ["cut180 --plan charter.toml", "300.csv --plan plan.toml"]
+)
+def test_a_stated_data_cut_heads_both_reports(run, cuts, command, given):
+    reports = "--report c.html --open-report o.html --data-cut '<31 March>'"
+    assert run(f"{command} {given} {reports}").status == 0
+    for name in ("c.html", "o.html"):
+        assert "Data cut: &lt;31 March&gt;." in Path(name).read_text("utf-8")
+
+
 def test_a_trial_from_first_look_to_last(run, cuts):
     assert "Recorded look 1" in run(f"look cut180 {LIVE}").err
     ran = run(f"look cut360 {LIVE} --fail-on-stop --csv table.csv --threads 1")

@@ -1,4 +1,5 @@
 import base64
+import datetime
 import json
 import os
 import re
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import clash_grf as cg
+from clash_grf.report.page import cut
 from tests.report import marked_up
 from tests.subgroups.planted import people, plan_for, trial, with_times
 
@@ -56,6 +58,18 @@ def history():
 def report(history, tmp_path_factory):
     with matplotlib.rc_context({"text.usetex": True}):
         return history.to_html(tmp_path_factory.mktemp("page") / "report.html")
+
+
+@pytest.mark.parametrize(
+    "stated, analysed, shown",
+    [
+        (None, None, "not dated"),
+        (datetime.datetime(2026, 3, 31, 9), "2026-03-31", "2026-03-31"),
+        ("2026-03-31", "2026-02-28", "2026-03-31 (analysed as of 2026-02-28)"),
+    ],
+)
+def test_a_stated_data_cut_never_hides_the_looks_own(stated, analysed, shown):
+    assert cut(stated, analysed) == shown
 
 
 def test_the_page_is_whole_and_in_order(report):
