@@ -112,7 +112,7 @@ def _mistuned(
     _, information = within_range(by_all)
     se = information**-0.5
     now, for_delta, best = (
-        least_z(each, schedule, information)
+        least_z(each, schedule, information, each.alpha)
         for each in (rule, rule.tuned_to(delta), rule.tuned_to(3 * se))
     )
     found_anyway = delta / se > now + 2

@@ -63,13 +63,13 @@ def decision(
     return Decision(finite(statistic), bound, crossed, lower, details or {})
 
 
-def least_z(rule: Rule, schedule: Schedule, information: float) -> float:
+def least_z(rule: Rule, schedule: Schedule, information: float, alpha: float) -> float:
     """The least `z` that crosses, by bisection, so that any rule will do."""
     se = 1 / math.sqrt(information)
 
     def crosses(z: float) -> bool:
         evidence = Evidence(z * se, se, z, information)
-        return rule.decide(evidence, schedule, rule.alpha).crossed
+        return rule.decide(evidence, schedule, alpha).crossed
 
     low, high = 0.0, 4.0
     while not crosses(high):

@@ -74,7 +74,7 @@ def _final_bound(rule: Rule, schedule: Schedule, information: float) -> float:
             f"Futility advice cannot foresee {type(rule).__name__}, which reads each "
             "row: use an efficacy rule such as AlphaSpending."
         )
-    return least_z(rule, schedule, information)
+    return least_z(rule, schedule, information, rule.alpha)
 
 
 @dataclass(frozen=True)

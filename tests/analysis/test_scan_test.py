@@ -338,3 +338,27 @@ def test_a_rule_with_no_confidence_bound_still_has_alpha_to_spend():
 
     look = plan(rule=Bonferroni(), looks=LOOKS, delta=2).analyze(frame(600))
     assert look.verdict == "continue" and 2 < look.tests["scan"].bound < 5
+
+
+class SquaredZ(cg.Rule):
+    """It gives no confidence bound, and its statistic is not z."""
+
+    def decide(self, evidence, schedule, alpha):
+        statistic, bound = max(evidence.z, 0) ** 2, ndtri(alpha) ** 2
+        return Decision(statistic, bound, statistic >= bound)
+
+
+class PlainZ(cg.Rule):
+    def decide(self, evidence, schedule, alpha):
+        return Decision(evidence.z, -ndtri(alpha), evidence.z >= -ndtri(alpha))
+
+
+@pytest.mark.parametrize("effect", [0.0, 0.8])
+def test_a_rule_on_another_scale_has_the_same_z_bound(effect):
+    data = frame(effect=effect, others=0)
+    squared, plain = (plan(rule=r).analyze(data) for r in (SquaredZ(), PlainZ()))
+    assert squared.verdict == plain.verdict == ("stop" if effect else "continue")
+    first, expected = squared.scan.strongest[0], plain.scan.strongest[0]
+    assert first.rule == expected.rule
+    assert first.bound == pytest.approx(expected.bound)
+    assert first.lower_bound == pytest.approx(expected.lower_bound)

@@ -14,10 +14,11 @@ from scipy.special import ndtri
 from clash_grf.core.arrays import Booleans, Floats
 from clash_grf.core.evidence import Evidence, Increments
 from clash_grf.rules.base import Decision, Rule, Schedule
+from clash_grf.rules.decisions import least_z
 from clash_grf.subgroups.scan.calibration import calibrate
 from clash_grf.subgroups.scan.searched import Searched
 
-#: A rule that reads every row is run on this many groups at the most.
+#: What is slow is done for this many groups: reading their rows, or seeking a bound.
 MOST_READ = 50
 
 
@@ -83,7 +84,7 @@ class EachGroup:
         z, variance = self.searched.scores.z, self.searched.scores.variance
         crossed, bounds = np.zeros(len(z), bool), np.full(len(z), np.inf)
         ranked, candidates = self._ranked(), set(self._candidates())
-        for group in ranked:
+        for rank, group in enumerate(ranked):
             decision = self._decide(group, self.alpha)
             crossed[group] = decision.crossed and group in candidates
             if decision.lower_bound is not None:
@@ -93,6 +94,12 @@ class EachGroup:
                 bounds[group] = z[group] - shift
             elif decision.statistic == z[group]:
                 bounds[group] = decision.bound
+            elif not self.rule.needs_increments and (
+                rank < MOST_READ or crossed[group]
+            ):
+                information = self.slope[group] ** 2 / variance[group]
+                alpha = self.alpha * self._parts[group]
+                bounds[group] = least_z(self.rule, self.schedule, information, alpha)
         leaders = sorted(ranked, key=lambda g: (not crossed[g], bounds[g] - z[g]))[:3]
         p_value = min((self._p_value(g, crossed[g]) for g in leaders), default=1.0)
         return Crossing(p_value, self.alpha, crossed, bounds)
