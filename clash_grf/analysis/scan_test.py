@@ -12,12 +12,14 @@ import numpy as np
 from clash_grf.analysis.harm_tests import StoppingTest
 from clash_grf.analysis.harmed import delta_on_effect_scale
 from clash_grf.analysis.timeline import Snapshot
-from clash_grf.core.arrays import Floats
+from clash_grf.core.arrays import Booleans, Floats
+from clash_grf.core.evidence import Evidence
 from clash_grf.core.notes import Note, concern
 from clash_grf.data.trial import Trial
-from clash_grf.estimators import RMST
+from clash_grf.estimators import RMST, Cox
 from clash_grf.estimators.guards import NoSignal
 from clash_grf.estimators.residuals import Residuals
+from clash_grf.estimators.weighting import Weighting
 from clash_grf.protocol.protocol import Protocol
 from clash_grf.rules.base import Schedule
 from clash_grf.rules.group_sequential import Integrated
@@ -62,12 +64,17 @@ class ScanTest:
             return reason
         signal = Signal(found.value, found.slope, found.scale)
         if self.trial.kind == "survival":
-            signal = replace(signal, hazards=found.unit_slope is None)
+            refit = self._cox_within if isinstance(parts.estimator, Cox) else None
+            signal = replace(signal, hazards=found.unit_slope is None, refit=refit)
         elif found.unit_slope is not None:
             signal = Signal(found.value, found.unit_slope, scale_of(self.trial))
         signal = replace(signal, at_risk=time_at_risk(self.snapshot, found))
         setting = (parts.rule, self.schedule, self.seed)
         return Scanner(self.scan, self.trial, signal, found.slope, *setting)
+
+    def _cox_within(self, rows: Booleans) -> Evidence:
+        weighting = Weighting(rows.astype(float), "calibrated", adjusted=True)
+        return self.plan.parts.estimator.evidence(self.trial, weighting)
 
     def stops(self) -> bool:
         """Whether it stops the trial, which is all that a simulation asks."""

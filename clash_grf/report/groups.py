@@ -63,16 +63,13 @@ def scan_findings(look: Result) -> list[str]:
     if scan is None or not scan.searched:
         return []
     if scan.crossed:
-        measure, rough = scanned(look), ""
-        if measure.ratio:
-            rough = ", by an approximation that can differ from the model's estimate"
-        folded = ", and near-duplicates are folded together"
+        measure, folded = scanned(look), ", and near-duplicates are folded together"
         return [
             f"Of {scan.searched:,} groups searched, {scan.passed:,} crossed"
             f"{folded if scan.passed > len(scan.groups) else ''}.",
             "Each group shown is harmed on average, which does not mean that all of "
             "its members are, or that nobody else is.",
-            f"The scan's effects are adjusted for the covariates{rough}. Being chosen "
+            "The scan's effects are adjusted for the covariates. Being chosen "
             f"as the worst overstates them. The {measure.bound_name} allows for the "
             "search and for the repeated looks, and the 95% interval does not.",
         ]

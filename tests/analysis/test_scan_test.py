@@ -220,14 +220,30 @@ def test_a_monitor_records_the_scan_and_verifies_it(tmp_path):
 
 @pytest.mark.parametrize("harm, ratio", [("sooner", 4), ("later", 0.25)])
 @pytest.mark.parametrize("treated", [0.15, 0.85])
-def test_unequal_arms_do_not_overstate_a_hazard_ratio(harm, ratio, treated):
+def test_unequal_arms_do_not_distort_a_hazard_ratio(harm, ratio, treated):
     data = frame(30_000, propensity=treated)
     time = np.random.default_rng(1).exponential(200 / ratio**data.d)
     outcome = cg.TimeToEvent("time", "died", horizon=10, harm=harm)
     look = plan(outcome=outcome, propensity=treated, covariates=["x1"]).analyze(
         data.assign(time=np.minimum(time, 12), died=time < 12)
     )
-    assert 0.6 < look.scan.groups[0].lower_bound < np.log(4)
+    found = look.scan.groups[0]
+    assert found.rule == "everyone" and 0.6 < found.lower_bound < np.log(4)
+    assert found.effect.estimate == pytest.approx(np.log(4), abs=3 * found.effect.se)
+    assert found.effect.estimate == pytest.approx(look.pooled.estimate)
+
+
+def test_a_groups_hazard_ratio_is_the_cox_models_among_its_members():
+    from statsmodels.duration.hazard_regression import PHReg
+
+    data = frame(4000, propensity=0.2).eval("inside = x1 == 1")
+    time = np.random.default_rng(2).exponential(10 / 3 ** (data.d * data.inside))
+    data = data.assign(time=np.minimum(time, 12), died=time < 12)
+    design = plan(outcome=SURVIVAL, propensity=0.2, covariates=["x1"])
+    found, rows = design.analyze(data).scan.groups[0], data[data.inside]
+    expected = PHReg(rows.time, rows[["d"]].astype(float), rows.died).fit()
+    assert found.rule == "x1 = 1"
+    assert found.effect.estimate == pytest.approx(expected.params[0], rel=1e-4)
 
 
 @pytest.mark.parametrize("rule", [cg.AlphaSpending(), cg.MixtureSPRT()])

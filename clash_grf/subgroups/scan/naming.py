@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logit
 
 from clash_grf.core.arrays import Booleans, Floats
-from clash_grf.core.evidence import Z_95
+from clash_grf.core.evidence import Z_95, Evidence
 from clash_grf.subgroups.effects import Effect
 from clash_grf.subgroups.scan.crossing import Crossing
 from clash_grf.subgroups.scan.result import ArmSummary, ScannedGroup
@@ -17,9 +19,16 @@ from clash_grf.subgroups.scan.searched import Searched
 #: The most groups that are named as crossed, and the number shown where fewer did.
 MOST_NAMED, SHOWN = 10, 5
 
+#: A model's estimate of the effect among some rows.
+Refit = Callable[[Booleans], Evidence]
+
 
 def strongest(
-    searched: Searched, crossing: Crossing, gain: Floats, hazards: bool
+    searched: Searched,
+    crossing: Crossing,
+    gain: Floats,
+    hazards: bool,
+    refit: Refit | None,
 ) -> list[ScannedGroup]:
     """The distinct groups that crossed, and then the strongest of those that did not.
 
@@ -32,6 +41,7 @@ def strongest(
     Args:
         gain: What each row adds to a group's score per unit of effect.
         hazards: Whether that effect is a log hazard ratio.
+        refit: Gives each group's effect, where a score only approximates it.
     """
     sums, scores = searched.sums, searched.scores
     slope, spread = sums.of(gain), np.sqrt(scores.variance)
@@ -54,7 +64,8 @@ def strongest(
                 break
             group = int(np.where(open_, z / np.sqrt(1 + cost), -np.inf).argmax())
         inside, own = sums.members(group), slope[group] * evenness[group]
-        found.append(_described(searched, crossing, group, inside, own, hazards))
+        shown = _described(searched, crossing, group, inside, own, hazards)
+        found.append(shown if refit is None else _refitted(shown, refit(inside)))
         shared = sums.of(gain * inside)
         left -= max(left[group], 0) / slope[group] * shared
         # Taking out an effect of next to nothing leaves a group's twins as strong.
@@ -100,6 +111,21 @@ def _described(
         crossed=bool(crossing.crossed[group]),
         lower_bound=effect(z - bound) if math.isfinite(bound) else None,
     )
+
+
+def _refitted(group: ScannedGroup, fit: Evidence) -> ScannedGroup:
+    """`group` with a model's effect, unless the model has none or contradicts its z.
+
+    The lower bound stays the score's, which has the guarantee. It is only ever drawn
+    down, as far as the score overstated the effect.
+    """
+    if fit.estimate is None or fit.se is None or fit.estimate * group.z <= 0:
+        return group
+    lower, first, half = group.lower_bound, group.effect.estimate, Z_95 * fit.se
+    if lower is not None and fit.estimate < first:
+        lower += (fit.estimate - first) * (lower / first if lower > 0 else 1)
+    effect = Effect(fit.estimate, fit.se, (fit.estimate - half, fit.estimate + half))
+    return replace(group, effect=effect, lower_bound=lower)
 
 
 def _log_hazard_ratio(step: float, chance: float, sign: int) -> float:

@@ -11,7 +11,7 @@ from clash_grf.rules.base import Rule, Schedule
 from clash_grf.rules.group_sequential import Integrated
 from clash_grf.rules.levels import alpha_added
 from clash_grf.subgroups.scan.crossing import Crossing, EachGroup, by_draws
-from clash_grf.subgroups.scan.naming import strongest
+from clash_grf.subgroups.scan.naming import Refit, strongest
 from clash_grf.subgroups.scan.result import RuledOut, ScanResult
 from clash_grf.subgroups.scan.ruling_out import LEAST_SHARE, worst_harm
 from clash_grf.subgroups.scan.scores import Scores
@@ -37,6 +37,7 @@ class Signal:
         scale: What that effect is, in words.
         hazards: Whether it is a log hazard ratio.
         at_risk: For a rate or a hazard, each row's time at risk, as the fit weighs it.
+        refit: For a hazard, the model's own estimate in any group.
     """
 
     residual: Floats
@@ -44,6 +45,7 @@ class Signal:
     scale: str
     hazards: bool = False
     at_risk: Floats | None = None
+    refit: Refit | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +89,8 @@ class Scanner:
             crossing = self._by_draws(thorough=True)
         else:
             crossing = self._each_group().crossing()
-        gain = self._gain(self.signal.slope)
-        shown = strongest(self.searched, crossing, gain, self.signal.hazards)
+        signal, gain = self.signal, self._gain(self.signal.slope)
+        shown = strongest(self.searched, crossing, gain, signal.hazards, signal.refit)
         return ScanResult(
             p_value=crossing.p_value,
             level=crossing.level,
@@ -96,7 +98,7 @@ class Scanner:
             alpha=self.alpha,
             groups=tuple(group for group in shown if group.crossed),
             strongest=tuple(shown),
-            scale=self.signal.scale,
+            scale=signal.scale,
             searched=len(self.searched.groups),
             passed=int(crossing.crossed.sum()),
             draws=crossing.draws,
