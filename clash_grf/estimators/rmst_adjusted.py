@@ -9,8 +9,9 @@ from clash_grf.core.kaplan_meier import curve_on
 from clash_grf.data.trial import Trial
 from clash_grf.estimators.risk_sets import RiskSets
 
-#: Rows whose log relative risks are this close share one curve of remaining time.
-BAND = 0.25
+#: Curves of remaining time are found at log relative risks this far apart. A row takes
+#: a blend of the two nearest, since rounding to one would bias an effect by some 4%.
+SPACING = 0.25
 
 
 def restricted_residuals(
@@ -40,7 +41,7 @@ def restricted_residuals(
     widths = np.diff(np.minimum(np.append(sets.times[steps], horizon), horizon))
 
     groups = np.zeros(len(trial), np.intp) if censored_alike is None else censored_alike
-    bands = np.round(np.clip(np.log(risk), -6, 6) / BAND)
+    place = np.clip(np.log(risk), -6, 6) / SPACING
     residual = np.zeros(len(trial))
     for group in np.unique(groups):
         inside = groups == group
@@ -50,12 +51,15 @@ def restricted_residuals(
         np.divide(
             at_risk[0] * before, at_risk[steps], out=lost, where=at_risk[steps] > 0
         )
-        for band in np.unique(bands[inside]):
-            rows = np.flatnonzero(inside & (bands == band))
-            survival = np.exp(-np.minimum(np.exp(band * BAND) * np.cumsum(jump), 600))
+        for knot in np.union1d(np.floor(place[inside]), np.ceil(place[inside])):
+            share = 1 - np.abs(place - knot)
+            rows = np.flatnonzero(inside & (share > 0))
+            total = np.exp(knot * SPACING) * np.cumsum(jump)
+            survival = np.exp(-np.minimum(total, 600))
             loss = np.cumsum((survival * widths)[::-1])[::-1] / survival * lost
             last, ended = reached[rows], sets.counted[rows]
             expected = np.append(0.0, np.cumsum(loss * jump))[last]
             expected -= ended * np.append(0.0, loss * missed)[last]
-            residual[rows] = risk[rows] * expected - ended * np.append(0.0, loss)[last]
+            own = risk[rows] * expected - ended * np.append(0.0, loss)[last]
+            residual[rows] += share[rows] * own
     return residual

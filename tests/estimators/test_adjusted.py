@@ -1,6 +1,7 @@
 """`Method(adjusted=True)`: tests and estimates that allow for the covariates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -89,6 +90,18 @@ def test_the_adjusted_restricted_mean_finds_a_known_difference():
     found = evidence(RMST(), frame, "time")
     assert found.estimate == approx(control - treated, abs=2.5 * found.se)
     assert found.se < evidence(RMST(), frame, "time", adjusted=False).se
+
+
+@pytest.mark.parametrize("ratio", [2, 2.6, 4])
+def test_uncensored_and_balanced_the_rmst_is_the_plain_difference(ratio):
+    arm, sick = np.arange(8000) % 2, np.arange(8000) // 2 % 2
+    time = np.random.default_rng(1).exponential(HORIZON / ratio ** (arm * sick))
+    frame = pd.DataFrame({"arm": arm, "sick": sick, "time": time, "event": True})
+    found = evidence(RMST(), frame, "time", sick, covariates=["sick"])
+    control, treated = (
+        frame.time.clip(upper=HORIZON)[sick == 1].groupby(frame.arm).mean()
+    )
+    assert found.estimate == approx(control - treated, rel=0.006)
 
 
 @pytest.mark.parametrize("name", MODELS)
