@@ -81,8 +81,13 @@ class GLM(Spec, Estimator):
         return noted(found, missing_notes(trial, self.adjust))
 
     def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
-        """The score residuals of the model with no treatment term."""
+        """The score residuals of the model with no treatment term.
+
+        Counts take the Poisson's. The negative binomial's discount those at high risk,
+        so their sum over a group would not measure its mean harm.
+        """
         family, ones = FAMILIES[self.family], np.ones(len(trial))
+        family = FAMILIES["poisson"] if family.dispersed else family
         prognosis = Prognosis(family.link, adjusted, self.adjust)
         if family.link == "identity":
             return mean_residuals(trial, prognosis)
@@ -91,4 +96,4 @@ class GLM(Spec, Estimator):
         offset = prognosis.predictor(trial) + np.log(t)
         fit = OffsetModel(family, trial.y, offset, ones).null_fit()
         value = trial.sign * fit.residual
-        return Residuals(value, fit.information, t / fit.excess, family.scale)
+        return Residuals(value, fit.information, t, family.scale)

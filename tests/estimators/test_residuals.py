@@ -66,6 +66,17 @@ def test_the_unit_slope_gives_a_difference_in_rates():
     assert effect == approx(0.3, abs=0.05)
 
 
+def test_overdispersed_counts_give_the_mean_harm_where_risks_differ():
+    frame, estimator = sample(20_000, harm=0), GLM("negative-binomial")
+    rng, high = np.random.default_rng(0), (frame.age > frame.age.median()) * 1
+    mean = 1 + 9 * high + 2 * high * frame.arm
+    frame = frame.assign(high=high, visits=rng.poisson(rng.gamma(2, mean / 2)))
+    trial = trial_from(frame, "visits", estimator, ["high"])
+    found = estimator.residuals(trial, True)
+    effect = found.value @ (frame.arm - 0.5) / (found.unit_slope.sum() / 4)
+    assert effect == approx(2 * high.mean(), abs=0.25)
+
+
 def test_uncensored_rmst_residuals_are_restricted_times_less_their_expectation():
     frame = sample(4000)
     hazard = np.exp(0.8 * frame.age) / 8
