@@ -126,7 +126,7 @@ def time_at_risk(snapshot: Snapshot, found: Residuals) -> Floats | None:
     """
     trial, missing = snapshot.trial, snapshot.treated.missing + snapshot.control.missing
     if trial.event is not None and found.unit_slope is None:
-        return np.maximum(trial.event + trial.sign * found.value, 0)
+        return np.maximum(found.slope + trial.sign * found.value, 0)
     return found.slope if missing or trial.exposure is not None else None
 
 

@@ -34,6 +34,13 @@ class SurvivalCurve:
         """The weight at risk just before each time."""
         return self.survivors + self.events
 
+    @property
+    def uncensored(self) -> Floats:
+        """The chance of not being censored before each time."""
+        left, later = self.survivors[:-1], self.at_risk[1:]
+        stayed = np.divide(later, left, out=np.ones(len(left)), where=left > 0)
+        return np.cumprod(np.append(1.0, stayed))
+
     def at(self, time: ArrayLike) -> Floats:
         """The curve at these times. It stays level after the last one observed."""
         steps = np.searchsorted(self.time, np.asarray(time, float), side="right")

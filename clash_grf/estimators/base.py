@@ -44,7 +44,8 @@ class Estimator:
         """Each row's residual from a fit that sees neither the arms nor Stage 1.
 
         By default they are those of a difference in means, or of the log-rank test
-        for a time to event, and their `scale` says so.
+        for a time to event, and their `scale` says so. Adjusted residuals of a time
+        to event read the arms only to make up for censoring that differs by arm.
 
         Args:
             trial: The rows.

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from clash_grf.core.arrays import Floats, Integers
+from clash_grf.core.kaplan_meier import time_steps
 from clash_grf.data.trial import Trial
+from clash_grf.estimators.censoring import censoring_differs, log_rank_weights
 from clash_grf.estimators.guards import NoSignal, require_residuals
 from clash_grf.estimators.prognosis import Prognosis
 from clash_grf.estimators.risk_sets import RiskSets, relative_risk
@@ -15,7 +17,7 @@ from clash_grf.estimators.risk_sets import RiskSets, relative_risk
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Residuals that stay the same however the arms are drawn.
+    """Residuals that are held fixed while the arms are drawn again.
 
     To first order, the effect in any group of rows is
     `sum(value (D - e)) / sum(slope e (1 - e))`.
@@ -50,12 +52,24 @@ def mean_residuals(trial: Trial, prognosis: Prognosis) -> Residuals:
 def martingale_residuals(
     trial: Trial, prognosis: Prognosis, strata: Integers | None = None
 ) -> Residuals:
-    """Events seen less events expected. Each event is one unit of information."""
+    """Events seen less events expected. Each event is one unit of information.
+
+    Adjusted residuals weight both by arm and time, if one arm is censored sooner.
+    """
     assert trial.event is not None
     if not trial.event.any():
         raise NoSignal("neither arm has any events")
     sets = RiskSets(trial.y, trial.event, np.ones(len(trial)), strata)
     risk = relative_risk(prognosis.predictor(trial, strata))
-    events = trial.event.astype(float)
-    left = events - risk * sets.while_at_risk(1 / sets.at_risk(risk))
+    events, hazard = trial.event.astype(float), 1 / sets.at_risk(risk)
+    if prognosis.covariates and censoring_differs(trial):
+        weights, arm = log_rank_weights(trial), trial.treated.astype(np.intp)
+        time, time_of = time_steps(trial.y)[1], np.zeros(sets.size, np.intp)
+        time_of[sets.step] = time
+        events *= weights[arm, time]
+        by_arm = [sets.while_at_risk(hazard * w[time_of[sets.slot]]) for w in weights]
+        expected = np.choose(arm, by_arm)
+    else:
+        expected = sets.while_at_risk(hazard)
+    left = events - risk * expected
     return Residuals(-trial.sign * left, events, None, "log hazard ratio")

@@ -16,6 +16,7 @@ from clash_grf.core.notes import Note
 from clash_grf.core.spec import Spec
 from clash_grf.data.trial import Kind, Trial
 from clash_grf.estimators.base import Estimator, Weighting
+from clash_grf.estimators.censoring import censoring_differs
 from clash_grf.estimators.guards import NoSignal, guarded, noted
 from clash_grf.estimators.prognosis import Prognosis
 from clash_grf.estimators.residuals import Residuals
@@ -48,17 +49,25 @@ class RMST(Spec, Estimator):
         return guarded(_test, trial, weighting)
 
     def residuals(self, trial: Trial, adjusted: bool) -> Residuals:
-        """Each row's influence on the restricted mean of both arms together."""
+        """Each row's influence on the restricted mean of both arms together.
+
+        If one arm is censored sooner, adjusted residuals allow for each arm's own
+        censoring, up to the longest time that both reach.
+        """
         assert trial.event is not None
         event, ones = trial.event, np.ones(len(trial))
         grid, step = time_steps(trial.y)
         curve = curve_on(grid, step, event, ones)
-        horizon = min(_horizon(trial), _reach(curve, ones))
+        horizon, w, arms = min(_horizon(trial), _reach(curve, ones)), ones, None
+        if adjusted and censoring_differs(trial):
+            w, arms = balanced_weight(trial, ones), trial.treated.astype(np.intp)
+            for part in (w * (arms == arm) for arm in np.unique(arms)):
+                horizon = min(horizon, _reach(curve_on(grid, step, event, part), part))
         if not np.any(event & (trial.y < horizon)):
             raise NoSignal(f"neither arm has any events before {horizon:g}")
         if adjusted and trial.covariates.columns:
             risk = relative_risk(Prognosis("cox", True).predictor(trial))
-            left = restricted_residuals(trial, ones, risk, horizon)
+            left = restricted_residuals(trial, w, risk, horizon, arms)
         else:
             left = len(trial) * curve.influence(horizon, step, event)
         return Residuals(trial.sign * left, ones, ones, self.scale)

@@ -46,11 +46,7 @@ def restricted_residuals(
     for group in np.unique(groups):
         inside = groups == group
         curve = curve_on(sets.times, sets.step, event, weight * inside)
-        at_risk, before = curve.at_risk, np.append(1.0, curve.survival)[steps]
-        lost = np.zeros(len(steps))
-        np.divide(
-            at_risk[0] * before, at_risk[steps], out=lost, where=at_risk[steps] > 0
-        )
+        lost = 1 / np.where(curve.at_risk > 0, curve.uncensored, np.inf)[steps]
         for knot in np.union1d(np.floor(place[inside]), np.ceil(place[inside])):
             share = 1 - np.abs(place - knot)
             rows = np.flatnonzero(inside & (share > 0))
