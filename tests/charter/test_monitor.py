@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -229,3 +230,30 @@ def test_kills_and_a_full_disk_record_no_comparison(monitor, monkeypatch):
     assert os.strerror(errno.EFBIG) in refused and "nothing was spent" in refused
     assert monitor.path.read_bytes() == before
     assert all_figures(monitor.look(CUTS[1])) == all_figures(REPLAYED[1])
+
+
+HELD_IN_A_COMPARISON = """
+from clash_grf.monitor import next_look
+taken, calls = next_look.taken, []
+def held(*given, **named):
+    calls.append(1)
+    if len(calls) == 3:
+        print("analysing", flush=True)
+        sys.stdin.readline()
+    return taken(*given, **named)
+next_look.taken = held
+print(monitor.look(first(DATA, WITH_LOOKS.looks[0])).number)
+"""
+
+
+def test_a_second_process_waits_and_follows_the_first(monitor, monkeypatch, caplog):
+    monkeypatch.setattr(faults, "START", START)
+    with ThreadPoolExecutor(1) as pool:
+        with faults.started(HELD_IN_A_COMPARISON, monitor.path) as other:
+            assert other.stdout.readline() == "analysing\n"
+            second = pool.submit(monitor.look, CUTS[1])
+            while "Waiting for another" not in caplog.text and not second.done():
+                time.sleep(0.01)
+            assert other.communicate("go\n")[0] == "1\n"
+        assert all_figures(second.result()) == all_figures(REPLAYED[1])
+    assert len(monitor.looks) == 2
