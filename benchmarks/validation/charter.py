@@ -7,8 +7,6 @@ import clash_grf as cg
 from benchmarks.pages import publish, table
 from benchmarks.validation.study import run
 
-RUNS = 2400
-
 
 def harmless(size: int, rng: np.random.Generator) -> pd.DataFrame:
     """Five outcomes from normal scores with correlation 0.5, and no effect of arm."""
@@ -29,13 +27,14 @@ def harmless(size: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def false_stops() -> None:
+def _row(name: str, method: cg.Method, runs: int) -> list[str]:
     charter = cg.Charter(
         treatment="arm",
         control="placebo",
         treated=["low", "high"],
         covariates=["frail", "female"],
         learner=cg.Strata(),
+        method=method,
         looks=[450, 900],
         endpoints={
             "pressure": cg.Endpoint(cg.Continuous("pressure"), 0.1),
@@ -45,16 +44,24 @@ def false_stops() -> None:
             "falls": cg.Endpoint(cg.Count("falls"), 0.1),
         },
     )
-    found = run("charter", charter, harmless, runs=RUNS)
+    found = run(f"charter {name}", charter, harmless, runs=runs)
     last = found[found["look"] == 2]
     whole, each = last.iloc[0], last["stopped"].iloc[1:]
-    row = [
+    return [
+        f"`{name}`",
         f"{whole['runs']:,}",
         f"{whole['stopped']:.1%} ({whole['low']:.1%} to {whole['high']:.1%})",
         f"{each.mean():.2%}",
     ]
+
+
+def false_stops() -> None:
+    rows = [
+        _row("Method()", cg.Method(), 2400),
+        _row("Method.scan()", cg.Method.scan(), 1200),
+    ]
     header = ["trials", "any false stop (95% interval)", "a comparison's, on average"]
-    publish("charter.md", "false-stops", table(header, [row]))
+    publish("charter.md", "false-stops", table(["method", *header], rows))
 
 
 PARTS = {"charter": false_stops}

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from benchmarks.pages import publish, table
 from benchmarks.validation.study import FOLDER, plan
 
 NAMES = ["x1", "x2", "x3", "x4", "x5"]
+HORIZON = 12
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class Truth:
     runs: int = 150
     risk: float | None = None
     continuous: bool = False
+    propensity: float = 0.5
+
+    @property
+    def outcome(self) -> Any:
+        return cg.Continuous("y") if self.risk is None else cg.Binary("y")
+
+    @property
+    def worst(self) -> float:
+        """The most harmed group's effect, on the scale of what is ruled out."""
+        return self.effect
 
     def draw(self, rng: np.random.Generator, size: int = 4000) -> pd.DataFrame:
         x = rng.random((size, 5))
@@ -33,12 +45,40 @@ class Truth:
         effect = np.where(
             cg.Group.parse(self.rule).contains(data), self.effect, self.others
         )
-        treated = rng.random(size) < 0.5
+        treated = rng.random(size) < self.propensity
+        found = self.outcomes(effect * treated, x[:, 4].round(), rng)
+        return data.assign(treated=treated, effect=effect, **found)
+
+    def outcomes(
+        self, shift: Any, prognostic: Any, rng: np.random.Generator
+    ) -> dict[str, Any]:
         if self.risk is None:
-            y = rng.normal(effect * treated + x[:, 4].round())
-        else:
-            y = rng.random(size) < self.risk + effect * treated
-        return data.assign(treated=treated, y=y, effect=effect)
+            return {"y": rng.normal(shift + prognostic)}
+        return {"y": rng.random(len(shift)) < self.risk + shift}
+
+
+@dataclass(frozen=True)
+class HazardTruth(Truth):
+    """The effects are log hazard ratios, on the controls' constant `hazard`."""
+
+    hazard: float = 0.02
+
+    @property
+    def outcome(self) -> Any:
+        return cg.TimeToEvent("y", "event", horizon=HORIZON)
+
+    @property
+    def worst(self) -> float:
+        hazards = self.hazard * np.exp([0, self.effect])
+        control, treated = -np.expm1(-hazards * HORIZON) / hazards
+        return float(control - treated)
+
+    def outcomes(
+        self, shift: Any, prognostic: Any, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        time = rng.exponential(np.exp(-shift) / self.hazard)
+        end = rng.uniform(HORIZON / 2, 2 * HORIZON, len(shift))
+        return {"y": np.minimum(time, end), "event": time <= end}
 
 
 _EIGHTH = "x1 = 1 and x2 = 1 and x3 = 1"
@@ -53,6 +93,10 @@ TRUTHS = {
     "the top fifth of one covariate +0.4, the rest 0": Truth(
         "x1 > 0.8", 0.4, 0, 50, continuous=True
     ),
+    "a hazard ratio of 2 in an eighth, Cox": HazardTruth(_EIGHTH, np.log(2), 0),
+    "a hazard ratio of 3 in everyone, 80% treated, most with the event": HazardTruth(
+        "everyone", np.log(3), np.log(3), propensity=0.8, hazard=0.1
+    ),
 }
 
 
@@ -60,7 +104,8 @@ def _one_run(truth: Truth, run: int) -> list[bool]:
     """What happened over four looks, in the order of the table's columns."""
     data = truth.draw(np.random.default_rng([431, run]))
     design = plan(
-        outcome=cg.Continuous("y") if truth.risk is None else cg.Binary("y"),
+        outcome=truth.outcome,
+        propensity=truth.propensity,
         delta=0.01,
         learner=cg.Linear() if truth.continuous else cg.Strata(),
         method=cg.Method.scan(),
@@ -74,7 +119,7 @@ def _one_run(truth: Truth, run: int) -> list[bool]:
             harm = seen["effect"][found.group.contains(seen)].mean()
             unharmed |= found.crossed and harm <= 0
             too_high |= found.lower_bound is not None and found.lower_bound > harm
-        too_low |= scan.ruled_out is not None and scan.ruled_out.harm < truth.effect
+        too_low |= scan.ruled_out is not None and scan.ruled_out.harm < truth.worst
         first = first or (scan.groups[0].group if scan.crossed else None)
     right = first and set(first.columns) == set(cg.Group.parse(truth.rule).columns)
     return [bool(v) for v in (first, right, unharmed, not too_high, not too_low)]

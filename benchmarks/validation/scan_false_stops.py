@@ -87,6 +87,14 @@ def dropping_out(size: int, rng: np.random.Generator) -> pd.DataFrame:
     return people.assign(time=np.minimum(death, end), died=death <= end)
 
 
+def one_arm_leaves(size: int, rng: np.random.Generator, arm: int) -> pd.DataFrame:
+    """Most of one arm drop out at random, and main effects cannot follow the risk."""
+    people = _people(size, rng, 3)
+    death = rng.exponential(np.where(people["x1"] == people["x2"], 6, 60))
+    end = rng.exponential(np.where(people["treated"] == arm, 10, 300)).clip(max=24)
+    return people.assign(time=np.minimum(death, end), died=death <= end)
+
+
 def longer_at_risk(size: int, rng: np.random.Generator) -> pd.DataFrame:
     """Treatment adds half to the exposure, at rates that main effects cannot follow."""
     people = _people(size, rng)
@@ -110,7 +118,8 @@ def design_cells() -> list[Cell]:
         estimator=cg.GLM("logistic"),
         looks=[500, 1000, 1500, 2000],
     )
-    leaving = plan(
+    leaving = partial(
+        plan,
         outcome=cg.TimeToEvent("time", "died", horizon=12),
         covariates=THREE,
         delta=0.5,
@@ -126,7 +135,19 @@ def design_cells() -> list[Cell]:
             missing,
             outcomes_missing,
         ),
-        Cell("sicker controls drop out sooner, Cox", 402, leaving, dropping_out),
+        Cell("sicker controls drop out sooner, Cox", 402, leaving(), dropping_out),
+        Cell(
+            "most controls drop out, and the fit misses the risk, Cox",
+            414,
+            leaving(),
+            partial(one_arm_leaves, arm=0),
+        ),
+        Cell(
+            "most of the treated drop out, and the fit misses the risk, RMST",
+            415,
+            leaving(estimator=cg.RMST()),
+            partial(one_arm_leaves, arm=1),
+        ),
         Cell("the treated are at risk for longer, Poisson", 413, rates, longer_at_risk),
         Cell("stratified permuted blocks", 403, plan(), blocks),
         Cell("minimisation", 404, plan(), minimised),
@@ -155,9 +176,8 @@ def design_cells() -> list[Cell]:
             411,
             plan(learner=cg.Linear()),
             cg.Scenario(covariates=100),
-            100,
         ),
-        Cell("grf, 100 trees", 412, plan(learner=forest(100)), runs=100),
+        Cell("grf, 100 trees", 412, plan(learner=forest(100))),
     ]
 
 
@@ -167,8 +187,7 @@ def skew_cells() -> list[Cell]:
 
 
 def _false_stops(cell: Cell, method: str = "scan", runs: int = RUNS) -> list[str]:
-    # A run's cost grows with its looks.
-    runs = min(cell.runs, runs if len(cell.plan.looks) <= 4 else runs // 3)
+    runs = min(cell.runs, runs)
     options = {"runs": runs, "seed": cell.seed, "compare": method, **cell.options}
     found = run(f"{method} stops {cell.seed}", cell.plan, cell.scenario, **options)
     return [f"{runs:,}", rate(found.iloc[-1], 1)]

@@ -12,9 +12,6 @@ from benchmarks.validation.study import interim, plan, rate, run
 
 RUNS, TREES = 400, 100
 
-#: The published method grows five forests a look, so it has only the first runs.
-PAPER_RUNS = 50
-
 
 def slope(size: int, rng: np.random.Generator) -> pd.DataFrame:
     """The effect is `-0.08 + 0.1 (x1 + x2 + x3 + x4)`, with normal covariates."""
@@ -45,8 +42,7 @@ def stops(harm: str, *compare: str) -> pd.DataFrame:
     methods that are run apart still see the same trials.
     """
     scenario, seed = HARMS[harm]
-    runs = PAPER_RUNS if "paper" in compare else RUNS
-    options = {"runs": runs, "seed": seed, "compare": compare, "size": 3000}
+    options = {"runs": RUNS, "seed": seed, "compare": compare, "size": 3000}
     name = f"scan power {harm} {' '.join(compare)}"
     found = run(name, plan(learner=forest(TREES)), scenario, **options)
     return interim(found).set_index("method")
@@ -57,7 +53,7 @@ def power() -> None:
     columns = {
         "scan": "`Method.scan()`",
         "default": "`Method()`",
-        "paper": f"`Method.paper()`, first {PAPER_RUNS} runs",
+        "paper": "`Method.paper()`",
         "pooled": "pooled",
         "oracle": "oracle",
     }
