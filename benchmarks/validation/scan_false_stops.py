@@ -187,7 +187,6 @@ def skew_cells() -> list[Cell]:
 
 
 def _false_stops(cell: Cell, method: str = "scan", runs: int = RUNS) -> list[str]:
-    runs = min(cell.runs, runs)
     options = {"runs": runs, "seed": cell.seed, "compare": method, **cell.options}
     found = run(f"{method} stops {cell.seed}", cell.plan, cell.scenario, **options)
     return [f"{runs:,}", rate(found.iloc[-1], 1)]

@@ -29,7 +29,7 @@ def censoring_differs(trial: Trial) -> bool:
     left = censored - sets.while_at_risk(1 / sets.at_risk(ones))
     spread = left * np.sqrt(e * (1 - e))
     if trial.cluster is not None:
-        spread = np.bincount(np.unique(trial.cluster, return_inverse=True)[1], spread)
+        spread = np.bincount(trial.cluster, spread)
     return abs(dot(left, trial.treated - e)) > UNEQUAL * math.sqrt(dot(spread, spread))
 
 

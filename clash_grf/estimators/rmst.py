@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from clash_grf.core.arrays import Floats, dot
+from clash_grf.core.arrays import Floats, Integers, dot
 from clash_grf.core.errors import PlanError
 from clash_grf.core.evidence import Evidence
 from clash_grf.core.kaplan_meier import TIED, SurvivalCurve, curve_on, time_steps
@@ -61,8 +61,8 @@ class RMST(Spec, Estimator):
         horizon, w, arms = min(_horizon(trial), _reach(curve, ones)), ones, None
         if adjusted and censoring_differs(trial):
             w, arms = balanced_weight(trial, ones), trial.treated.astype(np.intp)
-            for part in (w * (arms == arm) for arm in np.unique(arms)):
-                horizon = min(horizon, _reach(curve_on(grid, step, event, part), part))
+            _, reach = _arm_curves(trial, grid, step, w)
+            horizon = min(horizon, *reach)
         if not np.any(event & (trial.y < horizon)):
             raise NoSignal(f"neither arm has any events before {horizon:g}")
         if adjusted and trial.covariates.columns:
@@ -85,9 +85,7 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
     calibrated = weighting.variance == "calibrated"
     fitted = balanced_weight(trial, w) if calibrated else w
     grid, step = time_steps(trial.y)
-    in_arm = (fitted * (1 - treated), fitted * treated)
-    curves = [curve_on(grid, step, event, weight) for weight in in_arm]
-    reach = [_reach(curve, weight) for curve, weight in zip(curves, in_arm)]
+    curves, reach = _arm_curves(trial, grid, step, fitted)
     horizon, notes = _usable_horizon(_horizon(trial), reach)
     if not np.any(event & (trial.y < horizon) & (w > 0)):
         among = "" if w.min() > 0 else " among the rows that carry weight"
@@ -120,6 +118,16 @@ def _test(trial: Trial, weighting: Weighting) -> Evidence:
         variances *= by_arm(w * w, treated) / by_arm(w, treated)
     found = wald_test(estimate, variances.sum(), lambda: weighted, trial, weighting)
     return noted(found, notes)
+
+
+def _arm_curves(
+    trial: Trial, grid: Floats, step: Integers, weight: Floats
+) -> tuple[list[SurvivalCurve], list[float]]:
+    """Each arm's curve and its reach, with the controls' first."""
+    assert trial.event is not None
+    in_arm = [weight * (trial.treated == arm) for arm in np.unique(trial.treated)]
+    curves = [curve_on(grid, step, trial.event, part) for part in in_arm]
+    return curves, [_reach(curve, part) for curve, part in zip(curves, in_arm)]
 
 
 def _reach(curve: SurvivalCurve, weight: Floats) -> float:
