@@ -49,8 +49,10 @@ def test_they_ignore_the_arms_and_their_slope_gives_the_effect(name, adjusted):
     (estimator, outcome), frame = MODELS[name], sample(6000, harm=0.25)
     trial = trial_from(frame, outcome, estimator)
     found = estimator.residuals(trial, adjusted)
-    redrawn = np.random.default_rng(0).permutation(trial.treated)
-    blind = estimator.residuals(replace(trial, treated=redrawn), adjusted)
+    arms = None
+    if adjusted and outcome == "time":  # These compare the arms' censoring.
+        arms = np.random.default_rng(0).permutation(trial.treated)
+    blind = estimator.residuals(replace(trial, treated=arms), adjusted)
     assert np.array_equal(found.value, blind.value)
     effect = found.value @ (trial.treated - 0.5) / (found.slope.sum() / 4)
     fitted = evidence(estimator, frame, outcome, "frequency")
